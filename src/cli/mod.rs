@@ -1,0 +1,5 @@
+//! Parse flags, call, print.
+
+pub(crate) fn main() -> std::process::ExitCode {
+    todo!()
+}

@@ -1,0 +1,5 @@
+//! The `motifwatch` command.
+
+fn main() -> std::process::ExitCode {
+    motifwatch::command_line()
+}

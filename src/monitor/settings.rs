@@ -1,0 +1,45 @@
+//! What a monitor is told when it is made.
+
+use std::time::Duration;
+
+use super::Detail;
+use crate::graph::TimeUnit;
+use crate::pattern::Semantics;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) undirected: bool,
+    pub(crate) window: Option<Duration>,
+    pub(crate) time_unit: TimeUnit,
+    /// The default for a `put_pattern` that names none.
+    pub(crate) semantics: Semantics,
+    /// The default for a `put_pattern` that does not say.
+    pub(crate) distinct: bool,
+    pub(crate) detail: Detail,
+    /// Threads that work, the calling one included.
+    pub(crate) threads: usize,
+    /// Bytes that the final-match caches of all patterns may hold together.
+    pub(crate) match_cache: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            undirected: false,
+            window: None,
+            time_unit: TimeUnit::default(),
+            semantics: Semantics::default(),
+            distinct: false,
+            detail: Detail::default(),
+            threads: 1,
+            match_cache: 256 << 20,
+        }
+    }
+}
+
+/// What one event may cost one pattern before the pattern is suspended.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Budget {
+    pub(crate) matches: Option<u64>,
+    pub(crate) time: Option<Duration>,
+}

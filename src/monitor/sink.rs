@@ -1,0 +1,64 @@
+//! Where the monitor's results go.
+
+use crate::Error;
+use crate::graph::{Names, Text, Timestamp, VertexId};
+
+/// How much of each result the sink is told.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Detail {
+    /// Every match through [`Sink::matches`], then the event's [`Sink::counts`].
+    #[default]
+    Matches,
+    /// Only [`Sink::counts`]. Matches are counted without being listed.
+    Counts,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Sign {
+    Remove,
+    Add,
+}
+
+/// The event and the pattern that a result belongs to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin<'a> {
+    pub(crate) seq: u64,
+    pub(crate) ts: Option<Timestamp>,
+    pub(crate) pattern: &'a str,
+}
+
+/// Some matches of one pattern that one event added or removed.
+///
+/// Neighbouring rows tend to differ in few columns. Vertex numbers mean something only during
+/// the call that hands them over.
+#[derive(Clone, Copy)]
+pub(crate) struct Matches<'a> {
+    pub(crate) origin: Origin<'a>,
+    pub(crate) sign: Sign,
+    /// The centre of the ball, for the semantics that have one.
+    pub(crate) center: Option<VertexId>,
+    /// The variable of each column, in name order. A simulation's rows have one column.
+    pub(crate) variables: &'a [Text],
+    /// Row after row, `variables.len()` vertices each. Never empty.
+    pub(crate) rows: &'a [VertexId],
+    pub(crate) names: &'a Names,
+}
+
+/// Calls come in `seq` order. An error from the sink stops the monitor for good.
+pub(crate) trait Sink {
+    fn matches(&mut self, matches: Matches<'_>) -> Result<(), Error>;
+
+    /// Once per event and pattern whose results changed, after the last of those matches.
+    fn counts(&mut self, _origin: Origin<'_>, _added: u64, _removed: u64) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The event changed nothing. Every earlier event's results have been handed over.
+    fn rejected(&mut self, seq: u64, cause: Error) -> Result<(), Error>;
+
+    /// The pattern went past its budget. The matches already handed over for this event and
+    /// pattern are void, no `counts` follows them, and the pattern is silent until it is put anew.
+    fn suspended(&mut self, _origin: Origin<'_>, _reason: &str) -> Result<(), Error> {
+        Ok(())
+    }
+}
