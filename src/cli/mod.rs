@@ -1,5 +1,7 @@
 //! Parse flags, call, print.
 
+mod listen;
+
 pub(crate) fn main() -> std::process::ExitCode {
     todo!()
 }

@@ -1,1 +1,7 @@
-//! service
+//! What a running monitor shows to the outside: Kafka, snapshots, HTTP, metrics and logs.
+
+mod http;
+mod telemetry;
+
+pub(crate) use http::{Address, Observer, Reporter, Staged, Token};
+pub(crate) use telemetry::{LogFormat, LogLevel, init_logs};
