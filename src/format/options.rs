@@ -1,0 +1,117 @@
+//! What the user may say about an input in place of our guesses.
+
+use std::str::FromStr;
+
+use crate::Error;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ReadOptions {
+    pub(crate) format: Option<Format>,
+    pub(crate) columns: Option<Columns>,
+    /// Once given, even as 0, a first row that looks like counts is taken for an edge.
+    pub(crate) skip_lines: Option<u64>,
+    pub(crate) delimiter: Option<Delimiter>,
+    pub(crate) date_order: Option<DateOrder>,
+    pub(crate) decimal: Option<DecimalMark>,
+    pub(crate) encoding: Option<&'static encoding_rs::Encoding>,
+    /// At the end of a file, wait for it to grow.
+    pub(crate) follow: bool,
+    pub(crate) rows: Rows,
+}
+
+/// What a table's rows stand for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Rows {
+    #[default]
+    Edges,
+    Vertices,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Jsonl,
+    Graph,
+    Table,
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "jsonl" => Ok(Self::Jsonl),
+            "graph" => Ok(Self::Graph),
+            "table" => Ok(Self::Table),
+            _ => Err(Error::new("expected jsonl, graph or table")),
+        }
+    }
+}
+
+/// The names of a table's columns, in order.
+#[derive(Clone, Debug)]
+pub(crate) struct Columns(pub(super) Vec<String>);
+
+impl FromStr for Columns {
+    type Err = Error;
+
+    fn from_str(names: &str) -> Result<Self, Error> {
+        Ok(Self(names.split(',').map(|name| name.trim().to_owned()).collect()))
+    }
+}
+
+/// What stands between the fields of a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Delimiter {
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Blanks,
+}
+
+impl FromStr for Delimiter {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name.as_bytes() {
+            b"tab" | b"\t" | b"\\t" => Ok(Self::Byte(b'\t')),
+            b"space" | b" " => Ok(Self::Blanks),
+            &[byte] if byte.is_ascii_punctuation() && byte != b'"' => Ok(Self::Byte(byte)),
+            _ => Err(Error::new("expected one punctuation character, `tab` or `space`")),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+impl FromStr for DateOrder {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "dmy" => Ok(Self::DayFirst),
+            "mdy" => Ok(Self::MonthFirst),
+            _ => Err(Error::new("expected dmy or mdy")),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DecimalMark {
+    Point,
+    Comma,
+}
+
+impl FromStr for DecimalMark {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "point" | "." => Ok(Self::Point),
+            "comma" | "," => Ok(Self::Comma),
+            _ => Err(Error::new("expected point or comma")),
+        }
+    }
+}
