@@ -1,9 +1,29 @@
 //! The data graph and its ids.
 
+mod edges;
+mod hub;
+mod journal;
+mod labels;
+mod lists;
+mod names;
+mod numbering;
+mod paged;
+mod prefetch;
+mod store;
 mod time;
+mod update;
 mod value;
 
+pub(crate) use edges::{EdgeData, EdgeKey, Entry, Pair};
+pub(crate) use journal::Journal;
+pub(crate) use labels::{LabelId, Labels, UNLABELLED};
+pub(crate) use lists::{List, Lists};
+pub(crate) use names::{Name, Names};
+pub(crate) use paged::Paged;
+use prefetch::prefetch;
+pub(crate) use store::{Store, View};
 pub(crate) use time::{TimeUnit, Timestamp};
+pub(crate) use update::{EdgeFields, Graph};
 pub(crate) use value::Props;
 pub use value::Value;
 
@@ -12,31 +32,3 @@ pub(crate) type Text = compact_str::CompactString;
 
 /// A vertex's dense number. It is given to another vertex once this one is gone.
 pub(crate) type VertexId = u32;
-
-/// A vertex's id as the input spelled it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Name<'a> {
-    /// An id that is exactly the decimal spelling of this number.
-    Number(u32),
-    Text(&'a str),
-}
-
-impl Name<'_> {
-    pub(crate) fn to_text(self) -> Text {
-        todo!()
-    }
-}
-
-/// The ids of the vertices.
-#[derive(Clone, Default)]
-pub(crate) struct Names {}
-
-impl Names {
-    pub(crate) fn get(&self, vertex: VertexId) -> Name<'_> {
-        todo!()
-    }
-
-    pub(crate) fn find(&self, name: &str) -> Option<VertexId> {
-        todo!()
-    }
-}

@@ -1,7 +1,7 @@
 //! What the monitor consumes.
 
 use crate::Error;
-use crate::graph::{Props, Text, Timestamp};
+use crate::graph::{EdgeFields, Props, Text, Timestamp};
 use crate::pattern::{Query, Semantics};
 
 /// One change to the data graph or to a pattern.
@@ -45,18 +45,6 @@ pub(crate) enum Op {
     Batch(Vec<Event>),
     /// Input that could not be read. It takes a `seq` and is rejected in its turn.
     Malformed(Error),
-}
-
-/// The fields of an edge event. A removal reads only the first four.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct EdgeFields {
-    pub(crate) src: Text,
-    pub(crate) dst: Text,
-    pub(crate) label: Option<Text>,
-    pub(crate) id: Option<Text>,
-    pub(crate) src_label: Option<Text>,
-    pub(crate) dst_label: Option<Text>,
-    pub(crate) props: Option<Props>,
 }
 
 impl From<Op> for Event {

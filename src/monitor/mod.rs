@@ -6,8 +6,9 @@ mod sink;
 
 use std::time::{Duration, Instant, SystemTime};
 
+pub(crate) use crate::graph::EdgeFields;
 pub use event::Event;
-pub(crate) use event::{EdgeFields, Op};
+pub(crate) use event::Op;
 pub(crate) use settings::{Budget, Settings};
 pub(crate) use sink::{Detail, Matches, Origin, Sign, Sink};
 

@@ -1,0 +1,303 @@
+//! The links that patterns have asked for, and which of them an event changes.
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::link::{Link, LinkKey, Role, Span};
+use crate::graph::{Graph, LabelId, Pair, VertexId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct LinkId(pub(super) u32);
+
+impl LinkId {
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// What a change does to the matches that involve its pair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Effect {
+    Destroys,
+    Creates,
+}
+
+/// One pair entering or leaving one link. A symmetric link has one change for `(v, w)` and `(w, v)`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Change {
+    pub(crate) effect: Effect,
+    pub(crate) link: LinkId,
+    pub(crate) v: VertexId,
+    pub(crate) w: VertexId,
+    pub(crate) inserted: bool,
+}
+
+const ANY: LabelId = LabelId::MAX;
+
+/// The labels of an edge's source, of the edge, and of its target.
+type Triple = [LabelId; 3];
+
+/// A link that an edge may belong to.
+#[derive(Clone, Copy)]
+struct Route {
+    link: LinkId,
+    /// The edge's target is the first vertex of the pair.
+    reversed: bool,
+    /// The index entry alone proves that a bare edge between two vertices makes or breaks the pair.
+    certain: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Catalog {
+    links: Vec<Option<Link>>,
+    ids: HashMap<LinkKey, LinkId>,
+    free: Vec<LinkId>,
+    by_triple: HashMap<Triple, SmallVec<[Route; 2]>>,
+    /// The placings of `ANY` that `by_triple` has, as masks to OR into a triple, with their counts.
+    /// Usually there is one, so an event that no pattern cares about costs one lookup.
+    wildcards: Vec<(Triple, usize)>,
+    /// By label, the links that must look at a changed vertex itself.
+    by_vertex_label: HashMap<LabelId, Vec<LinkId>>,
+}
+
+impl Catalog {
+    pub(super) fn link(&self, id: LinkId) -> &Link {
+        self.links[id.index()].as_ref().expect("a link lives while it has users")
+    }
+
+    pub(crate) fn key(&self, id: LinkId) -> &LinkKey {
+        &self.link(id).key
+    }
+
+    pub(super) fn find(&self, key: &LinkKey) -> Option<LinkId> {
+        self.ids.get(key).copied()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.ids.len()
+    }
+
+    pub(super) fn retain(&mut self, id: LinkId) {
+        self.links[id.index()].as_mut().expect("a link lives while it has users").users += 1;
+    }
+
+    /// Adds a link with no users yet.
+    pub(super) fn insert(&mut self, key: LinkKey, graph: &mut Graph) -> LinkId {
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.links.push(None);
+            LinkId(self.links.len() as u32 - 1)
+        });
+        let link = Link::new(key.clone(), graph);
+        for (triple, route) in routes(id, &link, graph.edges.is_undirected()) {
+            self.by_triple.entry(triple).or_default().push(route);
+            match self.wildcards.iter_mut().find(|(mask, _)| *mask == wildcard_mask(triple)) {
+                Some((_, count)) => *count += 1,
+                None => self.wildcards.push((wildcard_mask(triple), 1)),
+            }
+        }
+        for label in watched_labels(&link) {
+            self.by_vertex_label.entry(label).or_default().push(id);
+        }
+        self.links[id.index()] = Some(link);
+        self.ids.insert(key, id);
+        id
+    }
+
+    /// Returns whether that was the link's last user.
+    pub(super) fn release(&mut self, id: LinkId) -> bool {
+        let Some(link) = self.links[id.index()].take_if(|link| {
+            link.users -= 1;
+            link.users == 0
+        }) else {
+            return false;
+        };
+        for (triple, _) in routes(id, &link, false) {
+            if let Some(routes) = self.by_triple.get_mut(&triple) {
+                routes.retain(|route| route.link != id);
+                if routes.is_empty() {
+                    self.by_triple.remove(&triple);
+                }
+            }
+            self.wildcards.retain_mut(|(mask, count)| {
+                *count -= usize::from(*mask == wildcard_mask(triple));
+                *count > 0
+            });
+        }
+        for label in watched_labels(&link) {
+            self.by_vertex_label.entry(label).or_default().retain(|&other| other != id);
+        }
+        self.ids.remove(&link.key);
+        self.free.push(id);
+        true
+    }
+
+    #[inline]
+    fn each_route(&self, labels: Triple, mut visit: impl FnMut(Route)) {
+        for (mask, _) in &self.wildcards {
+            if let Some(routes) = self.by_triple.get(&[0, 1, 2].map(|i| labels[i] | mask[i])) {
+                routes.iter().copied().for_each(&mut visit);
+            }
+        }
+    }
+
+    #[inline]
+    fn oriented(&self, route: Route, (src, dst): Pair) -> Pair {
+        match self.link(route.link).symmetric {
+            true => (src.min(dst), src.max(dst)),
+            false if route.reversed => (dst, src),
+            false => (src, dst),
+        }
+    }
+
+    /// Appends the changes made by the only edge from `src` to another vertex `dst`, a bare one,
+    /// which has just been inserted or removed. Those that destroy matches come first.
+    #[inline]
+    pub(crate) fn changes_of_bare_edge(
+        &self,
+        graph: &Graph,
+        (src, dst): Pair,
+        labels: Triple,
+        inserted: bool,
+        changes: &mut Vec<Change>,
+    ) {
+        let first = changes.len();
+        self.each_route(labels, |route| {
+            let (v, w) = self.oriented(route, (src, dst));
+            if route.certain {
+                let effect = if inserted { Effect::Creates } else { Effect::Destroys };
+                changes.push(Change { effect, link: route.link, v, w, inserted });
+            } else {
+                self.judge_bare_edge(graph, route.link, (v, w), (src, dst), labels[1], inserted, changes);
+            }
+        });
+        if changes.len() > first + 1 {
+            changes[first..].sort_unstable();
+        }
+    }
+
+    #[allow(clippy::too_many_arguments)]
+    fn judge_bare_edge(
+        &self,
+        graph: &Graph,
+        id: LinkId,
+        (v, w): Pair,
+        (src, dst): Pair,
+        label: LabelId,
+        inserted: bool,
+        changes: &mut Vec<Change>,
+    ) {
+        let (link, view) = (self.link(id), graph.now());
+        let key = crate::graph::EdgeKey { label, id: None };
+        if link.spans(v, w)
+            && link.from.accepts_vertex(view, v)
+            && link.to.accepts_vertex(view, w)
+            && link.edge.accepts_edge(view, &key, &Default::default())
+        {
+            let two_ways = link.key.span == Span::Either && !graph.edges.is_undirected();
+            let backed = two_ways && link.edge.connects(view, dst, src);
+            record(id, link, (v, w), backed || !inserted, backed || inserted, changes);
+        }
+    }
+
+    /// Appends the net changes made by the event in the graph's journal. Those that destroy
+    /// matches come first, so no match can appear and go again within one event.
+    pub(crate) fn changes_of_event(&self, graph: &Graph, changes: &mut Vec<Change>) {
+        let (before, after) = (graph.before(), graph.now());
+        let mut suspects = SmallVec::<[(LinkId, Pair); 8]>::new();
+        let mut suspect_edge = |pair: Pair, label: LabelId| {
+            let ends = [before, after].map(|view| view.label(pair.0).zip(view.label(pair.1)));
+            for (src, dst) in ends.into_iter().take(if ends[0] == ends[1] { 1 } else { 2 }).flatten() {
+                let suspect = |route: Route| suspects.push((route.link, self.oriented(route, pair)));
+                self.each_route([src, label, dst], suspect);
+            }
+        };
+        for old in &graph.journal().edges {
+            suspect_edge(old.pair, old.key.label);
+        }
+
+        let first = changes.len();
+        for old in &graph.journal().vertices {
+            let (vertex, label) = (old.vertex, after.label(old.vertex));
+            let mut edges_change = old.label != label;
+            for id in self.watchers([old.label, label]) {
+                let link = self.link(id);
+                if link.key.span == Span::Vertices {
+                    let [was, is] = [before, after].map(|view| link.fits(view, vertex, vertex));
+                    record(id, link, (vertex, vertex), was, is, changes);
+                } else {
+                    edges_change |= [&link.from, &link.to]
+                        .iter()
+                        .any(|end| end.accepts_vertex(before, vertex) != end.accepts_vertex(after, vertex));
+                }
+            }
+            // The edges of a vertex that came or went are all in the journal.
+            if edges_change && old.label.is_some() {
+                for entry in graph.edges.entries().get(vertex).iter() {
+                    let pair = graph.edges.pair_of(vertex, entry);
+                    graph.edges.each(pair, |key, _| suspect_edge(pair, key.label));
+                }
+            }
+        }
+
+        suspects.sort_unstable();
+        suspects.dedup();
+        for (id, (v, w)) in suspects {
+            let link = self.link(id);
+            record(id, link, (v, w), link.fits(before, v, w), link.fits(after, v, w), changes);
+        }
+        changes[first..].sort_unstable();
+    }
+
+    fn watchers(&self, labels: [Option<LabelId>; 2]) -> SmallVec<[LinkId; 4]> {
+        let lists =
+            labels.into_iter().flatten().chain([ANY]).filter_map(|label| self.by_vertex_label.get(&label));
+        let mut ids: SmallVec<[LinkId; 4]> = lists.flatten().copied().collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids
+    }
+}
+
+/// Appends what follows for a pair that an event touched, and that `was` and `is` connected.
+fn record(id: LinkId, link: &Link, (v, w): Pair, was: bool, is: bool, changes: &mut Vec<Change>) {
+    let change = |effect, inserted| Change { effect, link: id, v, w, inserted };
+    let pulse = [change(Effect::Destroys, true), change(Effect::Creates, false)];
+    match (link.key.role, was, is) {
+        (Role::Required, true, false) => changes.push(change(Effect::Destroys, false)),
+        (Role::Required, false, true) => changes.push(change(Effect::Creates, true)),
+        (Role::Forbidden, false, true) => changes.push(pulse[0]),
+        (Role::Forbidden, true, false) => changes.push(pulse[1]),
+        (Role::Rewritten, true, true) | (Role::Flipped, true, false) | (Role::Flipped, false, true) => {
+            changes.extend(pulse);
+        }
+        _ => {}
+    }
+}
+
+/// The link's index entries. Alternative labels are filed under `ANY`.
+fn routes(id: LinkId, link: &Link, undirected: bool) -> SmallVec<[(Triple, Route); 2]> {
+    let tests = [&link.from, &link.edge, &link.to];
+    let [from, edge, to] = tests.map(|test| test.sole_label().unwrap_or(ANY));
+    let one_way = link.key.span == Span::Directed || (link.key.span == Span::Either && undirected);
+    let certain = one_way && link.key.role == Role::Required && tests.iter().all(|test| test.is_simple());
+    let mut routes = SmallVec::new();
+    if link.key.span != Span::Vertices {
+        routes.push(([from, edge, to], Route { link: id, reversed: false, certain }));
+    }
+    if link.key.span == Span::Either && !link.symmetric {
+        routes.push(([to, edge, from], Route { link: id, reversed: true, certain }));
+    }
+    routes
+}
+
+fn wildcard_mask(triple: Triple) -> Triple {
+    triple.map(|label| if label == ANY { ANY } else { 0 })
+}
+
+fn watched_labels(link: &Link) -> impl Iterator<Item = LabelId> {
+    let watched = [&link.from, &link.to].into_iter();
+    watched
+        .filter(|end| end.has_conditions() || link.key.span == Span::Vertices)
+        .map(|end| end.sole_label().unwrap_or(ANY))
+}

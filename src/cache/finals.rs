@@ -1,0 +1,101 @@
+//! The final-match cache of one pattern: all its matches, indexed by the data edges they use.
+
+use foldhash::HashMap;
+
+use super::{Change, LinkId};
+use crate::graph::VertexId;
+
+/// In the first column of a match that is gone.
+const DEAD: VertexId = VertexId::MAX;
+/// Ends a chain.
+const NONE: u32 = u32::MAX;
+/// An entry of `heads`, with its share of the table's slack.
+const HEAD_BYTES: usize = 32;
+
+/// A pattern edge: its link, and the variables of the pair's first and second vertex.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct IndexedEdge {
+    pub(crate) link: LinkId,
+    pub(crate) ends: (usize, usize),
+    pub(crate) symmetric: bool,
+}
+
+/// Matches are appended as they are found and indexed only when a removal asks, so a stream that
+/// only adds, or a pattern that is edited again, never pays for the index.
+pub(crate) struct FinalMatches {
+    width: usize,
+    edges: Vec<IndexedEdge>,
+    rows: Vec<VertexId>,
+    dead: usize,
+    /// The latest cell that uses a pair. Cell `row * edges.len() + edge` chains on through `next`.
+    heads: HashMap<(LinkId, VertexId, VertexId), u32>,
+    next: Vec<u32>,
+}
+
+impl FinalMatches {
+    /// `edges` must not be empty.
+    pub(crate) fn new(width: usize, edges: Vec<IndexedEdge>) -> Self {
+        Self { width, edges, rows: Vec::new(), dead: 0, heads: HashMap::default(), next: Vec::new() }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.rows.len() / self.width - self.dead
+    }
+
+    /// What it holds, and what its chains will take. A cache too large to index counts as endless.
+    pub(crate) fn bytes(&self) -> usize {
+        let cells = self.rows.len() / self.width * self.edges.len();
+        if cells >= NONE as usize {
+            return usize::MAX;
+        }
+        (self.rows.len() + cells) * size_of::<u32>() + self.heads.len() * HEAD_BYTES
+    }
+
+    pub(crate) fn extend(&mut self, rows: &[VertexId]) {
+        self.rows.extend_from_slice(rows);
+    }
+
+    /// Indexes what is new, giving up as soon as the cache takes more than `budget` bytes.
+    pub(crate) fn index_within(&mut self, budget: usize) -> bool {
+        if self.dead > self.len() + 1024 {
+            self.rows = self.take_rows();
+        }
+        for row in self.next.len() / self.edges.len()..self.rows.len() / self.width {
+            if row % 256 == 0 && self.bytes() > budget {
+                return false;
+            }
+            let vertices = &self.rows[row * self.width..][..self.width];
+            for edge in &self.edges {
+                let (v, w) = (vertices[edge.ends.0], vertices[edge.ends.1]);
+                let key = if edge.symmetric { (edge.link, v.min(w), v.max(w)) } else { (edge.link, v, w) };
+                let cell = self.next.len() as u32;
+                self.next.push(self.heads.insert(key, cell).unwrap_or(NONE));
+            }
+        }
+        self.bytes() <= budget
+    }
+
+    /// Moves the matches that use the change's pair to `removed`. All must be indexed.
+    pub(crate) fn remove(&mut self, change: &Change, removed: &mut Vec<VertexId>) {
+        let mut cell = self.heads.remove(&(change.link, change.v, change.w)).unwrap_or(NONE);
+        while cell != NONE {
+            let row = &mut self.rows[cell as usize / self.edges.len() * self.width..][..self.width];
+            if row[0] != DEAD {
+                removed.extend_from_slice(row);
+                row[0] = DEAD;
+                self.dead += 1;
+            }
+            cell = self.next[cell as usize];
+        }
+    }
+
+    /// Empties the cache, returning its matches row after row.
+    pub(crate) fn take_rows(&mut self) -> Vec<VertexId> {
+        let mut rows = std::mem::take(&mut self.rows);
+        if std::mem::take(&mut self.dead) > 0 {
+            rows = rows.chunks_exact(self.width).filter(|row| row[0] != DEAD).flatten().copied().collect();
+        }
+        (self.heads, self.next) = Default::default();
+        rows
+    }
+}

@@ -1,0 +1,259 @@
+//! The edges between each pair of vertices.
+//!
+//! Each end of a connected pair has a five-byte entry for the other. If the pair has just one
+//! edge, with no id, time or properties, the entry holds its label and nothing else is stored.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::paged::{ensure, locate};
+use super::{LabelId, Lists, Props, Text, Timestamp, VertexId};
+
+/// What tells parallel edges apart.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct EdgeKey {
+    pub(crate) label: LabelId,
+    pub(crate) id: Option<Text>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct EdgeData {
+    pub(crate) ts: Option<Timestamp>,
+    pub(crate) props: Props,
+}
+
+/// An ordered pair of vertices. In an undirected graph the smaller number is first.
+pub(crate) type Pair = (VertexId, VertexId);
+
+const INCOMING: u8 = 0x80;
+/// In place of a label: the pair's edges are in a [`Bundle`].
+const BUNDLED: u8 = 0x7f;
+
+/// One end's entry for a pair. Sorts by neighbour, then direction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(C, packed)]
+pub(crate) struct Entry {
+    neighbour: VertexId,
+    tag: u8,
+}
+
+impl Entry {
+    #[inline]
+    pub(crate) fn neighbour(self) -> VertexId {
+        self.neighbour
+    }
+
+    /// Never true in an undirected graph.
+    #[inline]
+    pub(crate) fn is_incoming(self) -> bool {
+        self.tag & INCOMING != 0
+    }
+
+    /// The label of the pair's edge, if it has only one and that one is bare.
+    #[inline]
+    pub(crate) fn bare_label(self) -> Option<LabelId> {
+        let code = self.tag & !INCOMING;
+        (code != BUNDLED).then_some(code.into())
+    }
+}
+
+#[derive(Clone)]
+enum Bundle {
+    One(EdgeKey, EdgeData),
+    Many(BTreeMap<EdgeKey, EdgeData>),
+}
+
+type Shard = Arc<HashMap<Pair, Bundle>>;
+
+#[derive(Clone, Default)]
+pub(crate) struct Edges {
+    undirected: bool,
+    entries: Lists<Entry>,
+    /// By the page of the pair's first vertex. A copy of the graph shares them until they change.
+    bundles: Vec<Option<Shard>>,
+    len: usize,
+}
+
+impl Edges {
+    pub(super) fn new(undirected: bool) -> Self {
+        Self { undirected, ..Self::default() }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub(crate) fn is_undirected(&self) -> bool {
+        self.undirected
+    }
+
+    #[inline]
+    pub(crate) fn entries(&self) -> &Lists<Entry> {
+        &self.entries
+    }
+
+    #[inline]
+    pub(crate) fn pair(&self, src: VertexId, dst: VertexId) -> Pair {
+        if self.undirected { (src.min(dst), src.max(dst)) } else { (src, dst) }
+    }
+
+    /// The pair that an entry of `vertex` stands for.
+    #[inline]
+    pub(crate) fn pair_of(&self, vertex: VertexId, entry: Entry) -> Pair {
+        if entry.is_incoming() { (entry.neighbour, vertex) } else { self.pair(vertex, entry.neighbour) }
+    }
+
+    #[inline]
+    pub(super) fn entry(&self, (src, dst): Pair) -> Option<Entry> {
+        let found = self.entries.get(src).seek(Entry { neighbour: dst, tag: 0 })?;
+        (found.neighbour() == dst && !found.is_incoming()).then_some(found)
+    }
+
+    fn bundle(&self, pair: Pair) -> Option<&Bundle> {
+        self.bundles.get(locate(pair.0).0)?.as_ref()?.get(&pair)
+    }
+
+    fn shard_mut(&mut self, pair: Pair) -> &mut HashMap<Pair, Bundle> {
+        Arc::make_mut(ensure(&mut self.bundles, locate(pair.0).0, Shard::default))
+    }
+
+    /// Whether `test` is true of some edge of the pair. Edges are tried in key order.
+    #[inline]
+    pub(crate) fn any(&self, pair: Pair, mut test: impl FnMut(&EdgeKey, &EdgeData) -> bool) -> bool {
+        let Some(entry) = self.entry(pair) else { return false };
+        if let Some(label) = entry.bare_label() {
+            return test(&EdgeKey { label, id: None }, &EdgeData::default());
+        }
+        match self.bundle(pair) {
+            Some(Bundle::One(key, data)) => test(key, data),
+            Some(Bundle::Many(edges)) => edges.iter().any(|(key, data)| test(key, data)),
+            None => false,
+        }
+    }
+
+    pub(crate) fn each(&self, pair: Pair, mut visit: impl FnMut(&EdgeKey, &EdgeData)) {
+        self.any(pair, |key, data| {
+            visit(key, data);
+            false
+        });
+    }
+
+    pub(crate) fn get(&self, pair: Pair, key: &EdgeKey) -> Option<EdgeData> {
+        if let Some(label) = self.entry(pair)?.bare_label() {
+            return (label == key.label && key.id.is_none()).then(EdgeData::default);
+        }
+        match self.bundle(pair)? {
+            Bundle::One(only, data) => (only == key).then(|| data.clone()),
+            Bundle::Many(edges) => edges.get(key).cloned(),
+        }
+    }
+
+    /// Whether a bare edge with this label fits in an entry.
+    #[inline]
+    pub(super) fn fits_entry(label: LabelId) -> bool {
+        label < BUNDLED.into()
+    }
+
+    /// Gives an unconnected pair one bare edge, whose label must fit an entry.
+    #[inline]
+    pub(super) fn insert_bare(&mut self, pair: Pair, label: LabelId) {
+        self.connect(pair, label as u8);
+        self.len += 1;
+    }
+
+    /// Removes the pair's only edge, which must be bare.
+    #[inline]
+    pub(super) fn remove_bare(&mut self, pair: Pair, label: LabelId) {
+        self.disconnect(pair, label as u8);
+        self.len -= 1;
+    }
+
+    /// Adds the edge, or replaces its data.
+    pub(super) fn put(&mut self, pair: Pair, key: EdgeKey, data: EdgeData) {
+        let bare = key.id.is_none() && data == EdgeData::default() && Self::fits_entry(key.label);
+        match self.entry(pair).map(Entry::bare_label) {
+            None if bare => return self.insert_bare(pair, key.label),
+            None => {
+                self.connect(pair, BUNDLED);
+                self.shard_mut(pair).insert(pair, Bundle::One(key, data));
+                self.len += 1;
+                return;
+            }
+            Some(Some(label)) if bare && label == key.label => return,
+            Some(Some(label)) => {
+                self.disconnect(pair, label as u8);
+                self.connect(pair, BUNDLED);
+                let old = Bundle::One(EdgeKey { label, id: None }, EdgeData::default());
+                self.shard_mut(pair).insert(pair, old);
+            }
+            Some(None) => {}
+        }
+        let bundle = self.shard_mut(pair).get_mut(&pair).expect("a bundled pair has a bundle");
+        let is_new = match bundle {
+            Bundle::One(only, old) if *only == key => {
+                *old = data;
+                false
+            }
+            Bundle::One(only, old) => {
+                let first = (std::mem::take(only), std::mem::take(old));
+                *bundle = Bundle::Many([first, (key, data)].into());
+                true
+            }
+            Bundle::Many(edges) => edges.insert(key, data).is_none(),
+        };
+        self.len += usize::from(is_new);
+    }
+
+    /// The edge must exist.
+    pub(super) fn remove(&mut self, pair: Pair, key: &EdgeKey) {
+        if let Some(label) = self.entry(pair).and_then(Entry::bare_label) {
+            return self.remove_bare(pair, label);
+        }
+        self.len -= 1;
+        let shard = self.shard_mut(pair);
+        if let Some(Bundle::Many(edges)) = shard.get_mut(&pair)
+            && edges.len() > 1
+        {
+            edges.remove(key);
+            return;
+        }
+        shard.remove(&pair);
+        if shard.len() * 8 < shard.capacity() {
+            shard.shrink_to(shard.len() * 2);
+        }
+        self.disconnect(pair, BUNDLED);
+    }
+
+    #[inline]
+    fn both_entries(&self, (src, dst): Pair, code: u8) -> [(VertexId, Entry); 2] {
+        let back = if self.undirected { code } else { code | INCOMING };
+        [(src, Entry { neighbour: dst, tag: code }), (dst, Entry { neighbour: src, tag: back })]
+    }
+
+    #[inline]
+    fn connect(&mut self, pair: Pair, code: u8) {
+        for (vertex, entry) in self.both_entries(pair, code) {
+            self.entries.insert(vertex, entry);
+        }
+    }
+
+    #[inline]
+    fn disconnect(&mut self, pair: Pair, code: u8) {
+        for (vertex, entry) in self.both_entries(pair, code) {
+            self.entries.remove(vertex, entry);
+        }
+    }
+
+    /// Every connected pair, once.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = Pair> + '_ {
+        self.entries.iter().flat_map(move |(vertex, list)| {
+            let first_here = move |entry: &Entry| {
+                if self.undirected { vertex <= entry.neighbour() } else { !entry.is_incoming() }
+            };
+            list.iter().filter(first_here).map(move |entry| (vertex, entry.neighbour()))
+        })
+    }
+}

@@ -1,0 +1,64 @@
+//! Labels as small numbers.
+
+use foldhash::HashMap;
+
+use super::Text;
+
+pub(crate) type LabelId = u32;
+
+/// The label of an element that has none.
+pub(crate) const UNLABELLED: LabelId = 0;
+
+/// The labels of vertices, or those of edges. A label keeps its number for good.
+#[derive(Clone, Default)]
+pub(crate) struct Labels {
+    ids: HashMap<Text, LabelId>,
+    /// Label `i + 1`, and whether the data ever had it: a pattern can bring one in too.
+    texts: Vec<(Text, bool)>,
+    /// Streams repeat labels, and one comparison is cheaper than a hash.
+    recent: usize,
+}
+
+impl Labels {
+    #[inline]
+    pub(crate) fn find(&self, label: &Text) -> Option<LabelId> {
+        match self.texts.get(self.recent) {
+            Some((recent, _)) if same(recent, label) => Some(self.recent as LabelId + 1),
+            _ => self.ids.get(label).copied(),
+        }
+    }
+
+    /// The number of a label that a pattern asks for.
+    #[inline]
+    pub(crate) fn reserve(&mut self, label: &Text) -> LabelId {
+        self.find(label).unwrap_or_else(|| {
+            self.texts.push((label.clone(), false));
+            self.ids.insert(label.clone(), self.texts.len() as LabelId);
+            self.texts.len() as LabelId
+        })
+    }
+
+    /// The number of a label that the data has.
+    #[inline]
+    pub(super) fn record(&mut self, label: &Text) -> LabelId {
+        let id = self.reserve(label);
+        self.recent = id as usize - 1;
+        self.texts[self.recent].1 = true;
+        id
+    }
+
+    pub(crate) fn text(&self, id: LabelId) -> Option<&Text> {
+        Some(&self.texts[(id as usize).checked_sub(1)?].0)
+    }
+
+    /// The labels that the data has had.
+    pub(crate) fn seen(&self) -> impl Iterator<Item = &Text> {
+        self.texts.iter().filter(|(_, seen)| *seen).map(|(text, _)| text)
+    }
+}
+
+/// Labels are short, so a loop beats a call to `memcmp`.
+#[inline]
+fn same(a: &str, b: &str) -> bool {
+    a.len() == b.len() && a.bytes().zip(b.bytes()).all(|(x, y)| x == y)
+}
