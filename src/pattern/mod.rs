@@ -1,58 +1,40 @@
 //! Query graphs: their parser, conditions, edits and symmetries.
 
+mod condition;
+mod edit;
+mod evaluate;
+mod parser;
+mod print;
+mod semantics;
+mod symmetry;
+mod validate;
+
+pub(crate) use condition::Condition;
+pub use semantics::Semantics;
+pub(crate) use symmetry::Symmetry;
+
 use crate::Error;
 use crate::graph::{Text, Value};
 
 /// A pattern has at most this many variables, so a set of them is one `u128`.
 pub(crate) const MAX_VARIABLES: usize = 128;
 
-/// What counts as a result of a pattern.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Semantics {
-    /// A binding to different vertices with every pattern edge present.
-    #[default]
-    Isomorphism,
-    /// As isomorphism, with no further data edge among the bound vertices.
-    Induced,
-    /// As isomorphism, but variables may share a vertex.
-    Homomorphism,
-    /// A pair of the largest relation that follows every outgoing pattern edge.
-    Simulation,
-    /// As simulation, for incoming pattern edges too.
-    Dual,
-    /// As dual, with as many different neighbours as the variable has.
-    Cardinality,
-    /// Dual simulation within the ball around each vertex.
-    Strong,
-    /// As strong, with the balls drawn in the dual match graph.
-    Strict,
-    /// As strict, with the pattern's radius, around its centre's vertices only.
-    Tight,
-}
-
-impl Semantics {
-    /// Whether results are (variable, vertex) pairs, not whole bindings.
-    pub(crate) fn is_simulation(self) -> bool {
-        !matches!(self, Self::Isomorphism | Self::Induced | Self::Homomorphism)
-    }
-}
-
-impl std::str::FromStr for Semantics {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
-        todo!()
-    }
-}
-
-impl std::fmt::Display for Semantics {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        todo!()
-    }
-}
+/// Enough for every ordered pair of variables. Edge tests in `WHERE` count too.
+const MAX_EDGES: usize = MAX_VARIABLES * MAX_VARIABLES;
 
 /// A query graph and the meaning of its results.
+///
+/// `Display` writes the query as Cypher that parses back to the same query.
+///
+/// ```
+/// use motifwatch::{Pattern, Semantics};
+///
+/// let ring = Pattern::parse("MATCH (a)-[p:PAYS]->(b)-[:PAYS]->(a) WHERE p.amount > 1000")?
+///     .with_semantics(Semantics::Induced)?
+///     .with_distinct(true)?;
+/// assert_eq!(ring.to_string(), "MATCH (a)-[p:PAYS]->(b)-[:PAYS]->(a) WHERE p.amount > 1000");
+/// # Ok::<(), motifwatch::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pattern {
     pub(crate) query: Query,
@@ -61,16 +43,66 @@ pub struct Pattern {
 }
 
 impl Pattern {
-    /// Refuses a pattern that is empty, in two parts or too large, or that uses a feature its
-    /// semantics cannot honour.
-    pub(crate) fn validate(&self) -> Result<(), Error> {
-        todo!()
+    /// Reads Cypher's `MATCH` and `WHERE` clauses as a pattern under [`Semantics::Isomorphism`].
+    ///
+    /// # Errors
+    ///
+    /// If the text is not Cypher that is supported, with the line and column, or if the query
+    /// graph is not connected.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        Self { query: Query::parse(text)?, semantics: Semantics::default(), distinct: false }.validated()
+    }
+
+    /// Chooses what counts as a result.
+    ///
+    /// # Errors
+    ///
+    /// If the pattern uses a feature that `semantics` cannot honour.
+    pub fn with_semantics(self, semantics: Semantics) -> Result<Self, Error> {
+        Self { semantics, ..self }.validated()
+    }
+
+    /// Chooses whether matches that differ only by a symmetry of the pattern are reported once.
+    ///
+    /// # Errors
+    ///
+    /// If `distinct` is asked of anything but isomorphism or induced isomorphism.
+    pub fn with_distinct(self, distinct: bool) -> Result<Self, Error> {
+        Self { distinct, ..self }.validated()
+    }
+
+    /// What counts as a result.
+    pub fn semantics(&self) -> Semantics {
+        self.semantics
+    }
+
+    /// Whether each occurrence is reported once.
+    pub fn is_distinct(&self) -> bool {
+        self.distinct
+    }
+
+    fn validated(self) -> Result<Self, Error> {
+        self.validate().map(|()| self)
+    }
+}
+
+impl std::str::FromStr for Pattern {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::parse(text)
+    }
+}
+
+impl std::fmt::Display for Pattern {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.query.fmt(f)
     }
 }
 
 /// A query graph, with its `WHERE` split at the top-level `AND`s and each part put where it is
 /// cheapest to test. `Display` writes Cypher that parses back to an equal query.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Query {
     /// In bytewise name order. Everything else refers to a variable by its index here.
     pub(crate) variables: Vec<Variable>,
@@ -127,27 +159,6 @@ pub(crate) trait Scope {
     fn probe(&self, index: usize) -> bool;
 }
 
-/// One conjunct of `WHERE`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Condition {}
-
-impl Condition {
-    /// Whether the condition is true; false and null both are not.
-    pub(crate) fn holds(&self, scope: &dyn Scope) -> bool {
-        todo!()
-    }
-
-    /// The elements whose properties it reads, sorted and without repeats.
-    pub(crate) fn subjects(&self) -> Vec<Subject> {
-        todo!()
-    }
-
-    /// The probes it asks about, sorted and without repeats.
-    pub(crate) fn probes(&self) -> Vec<usize> {
-        todo!()
-    }
-}
-
 /// An `add_edge` or `remove_edge` on a query graph.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct EdgeEdit<'a> {
@@ -159,61 +170,46 @@ pub(crate) struct EdgeEdit<'a> {
 }
 
 impl Query {
-    /// Parses Cypher. The result may still fail [`Pattern::validate`].
-    pub(crate) fn parse(text: &str) -> Result<Self, Error> {
-        todo!()
+    /// The property keys that its conditions read, sorted, without the built-in `id` and `ts`.
+    pub(crate) fn properties(&self) -> Vec<Text> {
+        let of_vertices = self.variables.iter().map(|variable| &variable.filter);
+        let filters = of_vertices.chain(self.all_edges().map(|edge| &edge.filter));
+        let conditions = filters.flat_map(|filter| &filter.conditions).chain(&self.joint);
+        let mut keys: Vec<_> = conditions.flat_map(Condition::keys).collect();
+        keys.sort();
+        keys.dedup();
+        keys
     }
 
-    /// Builds a query from `(name, label)` vertices and `(src, dst, label)` edges, as the graph
-    /// format lists them. An edge may bring in a variable.
-    pub(crate) fn from_parts(
-        vertices: &[(Text, Option<Text>)],
-        edges: &[(Text, Text, Option<Text>)],
-    ) -> Result<Self, Error> {
-        todo!()
+    fn all_edges(&self) -> impl Iterator<Item = &PatternEdge> {
+        self.edges.iter().chain(&self.absent).chain(&self.probes)
     }
 
-    /// May leave the query in two parts. After an error the query must be thrown away.
-    pub(crate) fn add_edge(&mut self, edit: EdgeEdit<'_>) -> Result<(), Error> {
-        todo!()
+    /// Rewrites every reference to a variable. The caller moves the variables themselves.
+    fn renumber_variables(&mut self, to: impl Fn(usize) -> usize) {
+        for edge in self.edges.iter_mut().chain(&mut self.absent).chain(&mut self.probes) {
+            (edge.src, edge.dst) = (to(edge.src), to(edge.dst));
+        }
+        for condition in &mut self.joint {
+            condition.replace_subjects(|subject| match subject {
+                Subject::Vertex(variable) => Subject::Vertex(to(variable)),
+                other => other,
+            });
+        }
     }
 
-    /// May leave the query empty or in two parts. After an error the query must be thrown away.
-    pub(crate) fn remove_edge(&mut self, edit: EdgeEdit<'_>, undirected: bool) -> Result<(), Error> {
-        todo!()
-    }
-}
-
-impl std::fmt::Display for Query {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        todo!()
-    }
-}
-
-/// A group of renamings of a query's variables. It is searched, never listed.
-pub(crate) struct Symmetry {}
-
-impl Symmetry {
-    /// The renamings that keep labels and the set of `MATCH` edges, whatever the conditions say.
-    /// Matches that differ by one of these are one occurrence.
-    pub(crate) fn of_structure(query: &Query, undirected: bool) -> Self {
-        todo!()
-    }
-
-    /// The renamings that keep everything, conditions and absent edges too, so that each turns
-    /// every match into a match. A subgroup of [`Symmetry::of_structure`].
-    pub(crate) fn of_query(query: &Query, undirected: bool) -> Self {
-        todo!()
-    }
-
-    /// A renaming `to` of the group with `to[from] == onto` for every `(from, onto)` given.
-    pub(crate) fn extend(&self, pairs: &[(usize, usize)]) -> Option<Vec<usize>> {
-        todo!()
-    }
-
-    /// Entry `i` is the set of variables that `i` is sent to by the renamings that fix every
-    /// variable before `i`. It holds `i`. The group's order is the product of the sets' sizes.
-    pub(crate) fn chain(&self) -> &[u128] {
-        todo!()
+    /// Restores the name order of the variables.
+    fn sort_variables(&mut self) {
+        let mut numbered: Vec<_> = self.variables.drain(..).enumerate().collect();
+        numbered.sort_by(|a, b| a.1.name.cmp(&b.1.name));
+        let mut place = vec![0; numbered.len()];
+        for (old, variable) in numbered {
+            place[old] = self.variables.len();
+            self.variables.push(variable);
+        }
+        self.renumber_variables(|old| place[old]);
     }
 }
+
+#[cfg(test)]
+mod tests;

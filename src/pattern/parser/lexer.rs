@@ -1,0 +1,144 @@
+//! Tokens, read on demand. Looking ahead is copying the lexer.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A keyword or a name. No word is reserved: its place decides.
+    Word,
+    BackQuoted,
+    Number,
+    Text,
+    Symbol,
+    /// A quote or comment that runs to the end of the input.
+    Unclosed,
+    End,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Token<'a> {
+    pub(super) kind: Kind,
+    /// As written, quotes included.
+    pub(super) text: &'a str,
+    pub(super) offset: usize,
+}
+
+impl Token<'_> {
+    /// Whether this is the given symbol, or the given keyword in any letter case.
+    pub(super) fn is(&self, spelling: &str) -> bool {
+        matches!(self.kind, Kind::Word | Kind::Symbol) && self.text.eq_ignore_ascii_case(spelling)
+    }
+
+    pub(super) fn is_name(&self) -> bool {
+        matches!(self.kind, Kind::Word | Kind::BackQuoted)
+    }
+
+    /// What stands between the quotes of a text or a back-quoted name.
+    pub(super) fn inside(&self) -> &str {
+        &self.text[1..self.text.len() - 1]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Lexer<'a> {
+    source: &'a str,
+    rest: &'a str,
+}
+
+fn starts_word(c: char) -> bool {
+    c.is_alphabetic() || c == '_'
+}
+
+fn continues_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+/// Whether `text` is read as one word.
+pub(in crate::pattern) fn is_word(text: &str) -> bool {
+    text.starts_with(starts_word) && text.chars().all(continues_word)
+}
+
+impl<'a> Lexer<'a> {
+    pub(super) fn new(source: &'a str) -> Self {
+        Self { source, rest: source }
+    }
+
+    pub(super) fn next_token(&mut self) -> Token<'a> {
+        self.skip_blanks();
+        let rest = self.rest;
+        let closed = |kind, length: Option<usize>| {
+            length.map_or((Kind::Unclosed, rest.len()), |length| (kind, length))
+        };
+        let (kind, length) = match rest.chars().next() {
+            None => (Kind::End, 0),
+            Some('`') => closed(Kind::BackQuoted, back_quoted_length(rest)),
+            Some('\'' | '"') => closed(Kind::Text, text_length(rest.as_bytes())),
+            Some(c) if starts_word(c) => {
+                (Kind::Word, rest.find(|c| !continues_word(c)).unwrap_or(rest.len()))
+            }
+            Some(c) => match rest.as_bytes() {
+                [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => (Kind::Number, number_length(rest.as_bytes())),
+                [b'/', b'*', ..] => (Kind::Unclosed, rest.len()),
+                [b'<', b'>' | b'=', ..] | [b'>' | b'!', b'=', ..] | [b'=', b'~', ..] => (Kind::Symbol, 2),
+                _ => (Kind::Symbol, c.len_utf8()),
+            },
+        };
+        self.rest = &rest[length..];
+        Token { kind, text: &rest[..length], offset: self.source.len() - rest.len() }
+    }
+
+    fn skip_blanks(&mut self) {
+        loop {
+            self.rest = self.rest.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
+            if self.rest.starts_with("//") {
+                self.rest = self.rest.trim_start_matches(|c| c != '\n' && c != '\r');
+            } else if let Some((_, after)) =
+                self.rest.strip_prefix("/*").and_then(|rest| rest.split_once("*/"))
+            {
+                self.rest = after;
+            } else {
+                return;
+            }
+        }
+    }
+
+    /// The line and the column, in characters, both from 1. A line ends in LF, CRLF or CR.
+    pub(super) fn position(&self, offset: usize) -> (usize, usize) {
+        let before = self.source[..offset].trim_start_matches('\u{feff}');
+        let lone_returns: usize = before
+            .split_inclusive('\n')
+            .map(|line| line.trim_end_matches(['\r', '\n']))
+            .map(|line| line.matches('\r').count())
+            .sum();
+        let breaks = before.matches('\n').count() + lone_returns + usize::from(before.ends_with('\r'));
+        (breaks + 1, before.chars().rev().take_while(|&c| c != '\n' && c != '\r').count() + 1)
+    }
+}
+
+/// A doubled back-quote stands for one.
+fn back_quoted_length(text: &str) -> Option<usize> {
+    let mut length = 0;
+    while text[length..].starts_with('`') {
+        length += text[length + 1..].find('`')? + 2;
+    }
+    Some(length)
+}
+
+fn text_length(bytes: &[u8]) -> Option<usize> {
+    let mut at = 1;
+    while *bytes.get(at)? != bytes[0] {
+        at += if bytes[at] == b'\\' { 2 } else { 1 };
+    }
+    Some(at + 1)
+}
+
+fn number_length(bytes: &[u8]) -> usize {
+    let after_digits =
+        |from: usize| from + bytes[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let mut end = after_digits(0);
+    if let [b'.', b'0'..=b'9', ..] = bytes[end..] {
+        end = after_digits(end + 1);
+    }
+    match bytes[end..] {
+        [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => after_digits(end + 2),
+        _ => end,
+    }
+}
