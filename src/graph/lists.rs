@@ -107,7 +107,7 @@ impl<T: Copy + Ord + Default> Lists<T> {
     #[inline]
     fn page_mut(&mut self, vertex: VertexId) -> (&mut Page<T>, usize) {
         let (page, at) = locate(vertex);
-        (ensure(&mut self.pages, page, Page::empty), at)
+        (ensure::<Box<_>>(&mut self.pages, page, Page::empty), at)
     }
 
     #[inline(always)]
