@@ -195,6 +195,8 @@ impl Expr {
             Self::Chain(connective, _) => Precedence::Chain(*connective),
             Self::Binary(op, _) => op.precedence(),
             Self::Unary(Unary::Not, _) => Precedence::Not,
+            // An operator straight after it could be read as the start of another edge.
+            Self::Probe(_) => Precedence::Comparison,
             Self::Unary(Unary::IsNull | Unary::IsNotNull | Unary::Matches(_), _) => Precedence::Predicate,
             Self::Unary(Unary::Negate, _) => Precedence::Sign,
             _ => Precedence::Atom,

@@ -43,7 +43,7 @@ impl Parser<'_> {
     pub(super) fn condition(&mut self) -> Parsed {
         let start = self.token;
         let expr = self.expression()?;
-        // Nothing may follow it that the caller would refuse with a better message.
+        // A stray symbol after it is the real mistake, and the caller names that.
         if self.token.kind == Kind::End || self.token.kind == Kind::Word || self.token.is(";") {
             types::check_condition(&expr).map_err(|cause| self.error(start, cause))?;
         }
@@ -312,6 +312,7 @@ impl Parser<'_> {
 
     /// Takes a name that `MATCH` has bound.
     pub(super) fn subject(&mut self) -> Result<Subject, Error> {
+        self.outside_map()?;
         let start = self.token;
         let name = self.name().ok_or_else(|| self.unexpected("a variable"))?;
         self.names.get(&name).copied().ok_or_else(|| {
@@ -320,11 +321,8 @@ impl Parser<'_> {
         })
     }
 
-    /// Takes the opening bracket at hand and parses what it holds. All recursion passes here.
-    pub(super) fn nested<T>(
-        &mut self,
-        inside: impl FnOnce(&mut Self) -> Result<T, Error>,
-    ) -> Result<T, Error> {
+    /// Takes the opening bracket at hand and parses what it holds.
+    fn nested<T>(&mut self, inside: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
         if self.nesting == MAX_DEPTH {
             return Err(self.too_deep(self.token));
         }

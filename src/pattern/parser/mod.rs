@@ -51,6 +51,7 @@ impl Query {
             unnamed: Vec::new(),
             regexes: literal::Regexes::default(),
             nesting: 0,
+            in_map: false,
         };
         let conjuncts = parser.clauses()?;
         parser.finish(conjuncts)
@@ -67,6 +68,7 @@ struct Parser<'a> {
     unnamed: Vec<usize>,
     regexes: literal::Regexes,
     nesting: usize,
+    in_map: bool,
 }
 
 impl<'a> Parser<'a> {

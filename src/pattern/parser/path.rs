@@ -154,8 +154,7 @@ impl Parser<'_> {
         if element == Element::Edge && self.token.is("*") {
             return Err(self.variable_length());
         }
-        let conditions =
-            if self.token.is("{") { self.nested(|parser| parser.map(element))? } else { Vec::new() };
+        let conditions = if self.eat("{") { self.map(element)? } else { Vec::new() };
         if self.token.is("WHERE") {
             return Err(self.error(self.token, "WHERE inside brackets is not supported: put it after MATCH"));
         }
@@ -188,26 +187,27 @@ impl Parser<'_> {
         Ok(labels)
     }
 
+    /// A map's values are trees of their own, so their nesting counts from zero. They hold no
+    /// edge test and so no further map.
     fn map(&mut self, element: Element) -> Result<Vec<Condition>, Error> {
-        self.separated("}", |parser| {
+        let outer_nesting = std::mem::take(&mut self.nesting);
+        self.in_map = true;
+        let conditions = self.separated("}", |parser| {
             let key = parser.name().ok_or_else(|| parser.unexpected("a property name"))?;
             parser.expect(":")?;
             let start = parser.token;
             let value = parser.expression()?;
-            let value = Condition { expr: value, inline: true };
-            if !value.subjects().is_empty() || !value.probes().is_empty() {
-                return Err(
-                    parser.error(start, "a value in {...} must be a constant: compare elements in WHERE")
-                );
-            }
-            let expr = parser.binary(
-                start,
-                Binary::Equal,
-                Expr::Read(Subject::This, element.field(key)),
-                value.expr,
-            )?;
-            Ok(Condition { expr, inline: true })
-        })
+            let property = Expr::Read(Subject::This, element.field(key));
+            Ok(Condition { expr: parser.binary(start, Binary::Equal, property, value)?, inline: true })
+        });
+        (self.nesting, self.in_map) = (outer_nesting, false);
+        conditions
+    }
+
+    /// Refuses to read an element inside a map.
+    pub(super) fn outside_map(&self) -> Result<(), Error> {
+        let cause = "a value in {...} must be a constant, with text in quotes; compare elements in WHERE";
+        if self.in_map { Err(self.error(self.token, cause)) } else { Ok(()) }
     }
 
     /// Whether the `(` at hand opens a path and not a bracketed expression.
