@@ -46,8 +46,15 @@ impl From<Error> for Failure {
     }
 }
 
+/// Goes to the log if the command has set one up.
 pub(super) fn warn(message: impl Display) {
-    tell("warning", message);
+    super::progress::make_way(|| {
+        if tracing::dispatcher::get_default(|log| log.is::<tracing::subscriber::NoSubscriber>()) {
+            tell("warning", message);
+        } else {
+            tracing::warn!("{message}");
+        }
+    });
 }
 
 /// Messages quote the input, so control characters are escaped before they reach a terminal.

@@ -4,8 +4,9 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::failure::warn;
 use super::units;
-use crate::Semantics;
+use crate::{Error, Semantics};
 use crate::format::{Columns, DateOrder, DecimalMark, Delimiter, Format, ReadOptions};
 use crate::graph::TimeUnit;
 
@@ -132,4 +133,15 @@ pub(super) enum OnError {
     Fail,
     /// Warn, count it and go on
     Skip,
+}
+
+impl OnError {
+    /// Deals with a rejected event. `error` names its place.
+    pub(super) fn reject(self, error: Error) -> Result<(), Error> {
+        match self {
+            Self::Fail => return Err(error),
+            Self::Skip => warn(format_args!("skipped {error}")),
+        }
+        Ok(())
+    }
 }

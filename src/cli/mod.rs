@@ -3,27 +3,46 @@
 //! Each subcommand is a file with an `Args` and a `run`. Its flags can also be set by variables and
 //! by `--config` without doing anything: see `config`.
 
+mod config;
+mod convert;
 mod failure;
+mod feed;
+mod generate;
+mod progress;
+mod run;
 mod flags;
 mod setup;
 mod units;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use failure::Failure;
 
+const EXAMPLE: &str = "Example:
+  motifwatch run --query 'MATCH (a)-->(b)-->(c)-->(a)' --distinct --events edges.csv";
+
 /// Continuous graph pattern matching: exact match deltas from edge streams.
 #[derive(Parser)]
-#[command(name = "motifwatch", version, max_term_width = 110)]
+#[command(name = "motifwatch", version, max_term_width = 110, after_help = EXAMPLE)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
 }
 
 #[derive(clap::Subcommand)]
-enum Command {}
+enum Command {
+    Run(Box<run::Args>),
+    Convert(convert::Args),
+    Generate(generate::Args),
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  source <(motifwatch completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
 
 pub(crate) fn main() -> ExitCode {
     match execute() {
@@ -33,5 +52,32 @@ pub(crate) fn main() -> ExitCode {
 }
 
 fn execute() -> Result<(), Failure> {
-    match Cli::parse().command {}
+    let matches = config::parse(command(), std::env::args_os().collect(), &std::env::vars_os().collect())?;
+    match Cli::from_arg_matches(&matches).map_err(Failure::usage)?.command {
+        Command::Run(args) => run::run(*args),
+        Command::Convert(args) => convert::run(args),
+        Command::Generate(args) => generate::run(args),
+        Command::Completions { shell } => {
+            // The generator panics if a write fails, so it does not get the pipe.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut command(), "motifwatch", &mut script);
+            io::stdout().write_all(&script).map_err(Failure::output)
+        }
+    }
+}
+
+fn command() -> clap::Command {
+    Cli::command().mut_subcommands(config::add_flag)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_command_is_well_formed_and_has_an_example() {
+        super::command().debug_assert();
+        for command in super::command().get_subcommands() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(help.contains(&format!("motifwatch {}", command.get_name())), "{}", command.get_name());
+        }
+    }
 }

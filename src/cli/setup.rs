@@ -1,10 +1,15 @@
 //! From flags to a loaded monitor.
 
+use std::collections::HashMap;
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::thread;
 
+use crossbeam::channel::Receiver;
+
 use super::Failure;
-use super::failure::warn;
+use super::feed::{Feed, Parsing};
+use super::progress::Progress;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use crate::format::{self, Batch, Format, ReadOptions, Reader};
 use crate::graph::Text;
@@ -30,9 +35,48 @@ impl Setup {
         patterns: &PatternFlags,
         data: &DataFlags,
         engine: &EngineFlags,
-        stream: Option<&mut Reader>,
+        mut stream: Option<&mut Reader>,
     ) -> Result<Self, Failure> {
-        todo!()
+        let options = data.read.options();
+        let named = patterns.read(&options)?;
+        let is_stdin = |path: &&PathBuf| path.as_os_str() == "-";
+        let from_stdin = data.labels.iter().chain(&data.graph).filter(is_stdin).count();
+        if from_stdin + usize::from(stream.as_ref().is_some_and(|stream| stream.name() == Reader::STDIN)) > 1 {
+            return Err(Failure::usage("only one input can be standard input"));
+        }
+        let labels = data.labels.iter().map(|path| Reader::open(path, options.for_labels()));
+        let graph = data.graph.iter().map(|path| Reader::open(path, options.clone()));
+        let mut inputs = labels.chain(graph).collect::<Result<Vec<_>, _>>()?;
+
+        let mut properties: Vec<_> = named.iter().flat_map(|(_, pattern)| pattern.query.properties()).collect();
+        properties.sort();
+        properties.dedup();
+        for reader in inputs.iter_mut().chain(stream.as_deref_mut()) {
+            reader.expect_properties(&properties);
+        }
+
+        let mut undirected = data.undirected;
+        if !data.undirected && !data.directed {
+            // An empty file says nothing, so the next one is asked.
+            for reader in inputs[data.labels.len()..].iter_mut().chain(stream) {
+                if let Some(format) = reader.format()? {
+                    undirected = format == Format::Graph;
+                    break;
+                }
+            }
+        }
+        let threads = engine.threads.or_else(|| thread::available_parallelism().ok());
+        let settings = Settings {
+            undirected,
+            window: engine.window,
+            time_unit: engine.time_unit,
+            semantics: patterns.semantics,
+            distinct: patterns.distinct,
+            threads: threads.map_or(1, NonZeroUsize::get),
+            match_cache: engine.match_cache,
+            ..Settings::default()
+        };
+        Ok(Self { settings, patterns: named, inputs, on_error: OnError::default() })
     }
 
     /// A monitor with the patterns and the graph loaded, ready for `start`.
@@ -48,6 +92,52 @@ impl Setup {
         self,
         mut load: impl FnMut(&[Event]) -> Result<(), (usize, Error)>,
     ) -> Result<u64, Failure> {
-        todo!()
+        for (name, Pattern { query, semantics, distinct }) in self.patterns {
+            let place = format!("pattern `{name}`");
+            let (semantics, distinct) = (Some(semantics), Some(distinct));
+            let put = Op::PutPattern { name, query: query.into(), semantics, distinct };
+            load(&[put.into()]).map_err(|(_, cause)| cause.at(place))?;
+        }
+        let (mut batch, mut skipped) = (Batch::default(), 0);
+        for reader in self.inputs {
+            let mut progress = Progress::new(&reader);
+            let mut feed = Feed::new(reader, Parsing::for_threads(self.settings.threads))?;
+            while feed.next(&mut batch, Receiver::recv)? {
+                let mut start = 0;
+                while let Err((index, cause)) = load(&batch.events[start..]) {
+                    self.on_error.reject(cause.at(batch.place(start + index)))?;
+                    start += index + 1;
+                    skipped += 1;
+                }
+                progress.advance(&batch);
+            }
+        }
+        Ok(skipped)
+    }
+}
+
+impl PatternFlags {
+    /// The patterns that the flags name, each valid and with a name of its own.
+    fn read(&self, options: &ReadOptions) -> Result<Vec<(Text, Pattern)>, Failure> {
+        let valid = |query: Query| {
+            let pattern = Pattern { query, semantics: self.semantics, distinct: self.distinct };
+            pattern.validate().map(|()| pattern)
+        };
+        let (mut patterns, mut origins) = (Vec::new(), HashMap::new());
+        if let Some(text) = &self.query {
+            let pattern = format::parse_query(text).and_then(valid);
+            patterns.push(("query".into(), pattern.map_err(|cause| Failure::usage(cause.at("--query")))?));
+            origins.insert(Text::new("query"), "--query".to_owned());
+        }
+        for path in &self.pattern {
+            for (file, name, query) in format::read_patterns(path, options.encoding)? {
+                let file = file.display();
+                if let Some(other) = origins.insert(name.clone(), file.to_string()) {
+                    return Err(Failure::usage(format!("{other} and {file} both give a pattern named `{name}`")));
+                }
+                patterns.push((name, valid(query).map_err(|cause| cause.at(file))?));
+            }
+        }
+        Ok(patterns)
     }
 }

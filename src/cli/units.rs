@@ -32,6 +32,12 @@ pub(super) fn bytes(text: &str) -> Result<usize, String> {
     if (0.0..usize::MAX as f64).contains(&size) { Ok(size as usize) } else { Err(EXPECTED.into()) }
 }
 
+/// A number of events a second.
+pub(super) fn rate(text: &str) -> Result<f64, String> {
+    let rate = text.parse().ok().filter(|rate| (0.001..=1e12).contains(rate));
+    rate.ok_or("expected a number from 0.001 to 1e12".into())
+}
+
 pub(super) fn time_unit(text: &str) -> Result<TimeUnit, String> {
     match text {
         "s" => Ok(TimeUnit::Seconds),

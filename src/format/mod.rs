@@ -1,96 +1,47 @@
 //! Bytes to events, deltas to bytes.
+//!
+//! An input passes through `source` (files, pipes, gzip), `encoding` and `lines` (to UTF-8 lines),
+//! and one of the parsers `json`, `graph` and `table`, which `reader` picks and drives.
 
+mod batch;
+mod date;
+mod delta;
+mod encoding;
+mod graph;
+mod guess;
+mod json;
+mod lines;
 mod options;
+mod pattern;
+mod reader;
+mod source;
+mod table;
+#[cfg(test)]
+mod tests;
 
-use std::io::Read;
-use std::path::Path;
+pub(crate) use batch::Batch;
+pub(crate) use delta::{DeltaEncoder, DeltaLine, DeltaWriter, Source};
+pub(crate) use json::write_event;
+pub(crate) use lines::read_text;
+pub(crate) use options::{Columns, DateOrder, DecimalMark, Delimiter, Format, ReadOptions, Rows};
+pub(crate) use pattern::{parse_query, read_patterns};
+pub(crate) use reader::Reader;
 
-pub(crate) use options::{Columns, DateOrder, DecimalMark, Delimiter, Format, ReadOptions};
+/// The most bytes in a line, a table row or a pattern file.
+const MAX_LINE: usize = 16 << 20;
 
-use crate::graph::{Timestamp, Value};
-use crate::monitor::Matches;
-use crate::{Error, Event};
-
-impl Event {
-    /// Parses one event from a JSON object, such as a line of JSON Lines or a Kafka record.
-    pub fn from_json(json: impl AsRef<[u8]>) -> Result<Self, Error> {
-        todo!()
+/// Some input, quoted and short enough for a message.
+fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((cut, _)) => format!("`{}…`", &text[..cut]),
+        None => format!("`{text}`"),
     }
 }
 
-/// Appends the event as a JSON object, with no line end, that [`Event::from_json`] reads back as
-/// an equal event. Fails only for `Op::Malformed`, with its cause.
-pub(crate) fn write_event(event: &Event, out: &mut Vec<u8>) -> Result<(), Error> {
-    todo!()
-}
-
-// `Value`, `Props` and `Timestamp` implement `serde::Serialize` in this module.
-
-/// A micro-batch of events and the places they came from.
-#[derive(Default)]
-pub(crate) struct Batch {
-    /// An unreadable line is here as `Op::Malformed`, whose cause does not name the place.
-    pub(crate) events: Vec<Event>,
-}
-
-impl Batch {
-    /// `FILE:LINE` of `events[index]`, for [`Error::at`].
-    pub(crate) fn place(&self, index: usize) -> String {
-        todo!()
-    }
-}
-
-/// Streams events out of one input in any accepted format.
-pub(crate) struct Reader {}
-
-impl Reader {
-    /// `-` is standard input. Reads nothing yet.
-    pub(crate) fn open(path: &Path, options: ReadOptions) -> Result<Self, Error> {
-        todo!()
-    }
-
-    /// `name` stands for the input in messages.
-    pub(crate) fn new(name: &str, bytes: impl Read + Send + 'static, options: ReadOptions) -> Self {
-        todo!()
-    }
-
-    /// Replaces the contents of `batch` with the events that are at hand, waiting only for the
-    /// first. False at the end of the input. An error names its place, and ends the input.
-    pub(crate) fn read(&mut self, batch: &mut Batch) -> Result<bool, Error> {
-        todo!()
-    }
-}
-
-/// The Kafka record that an event came in.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Source<'a> {
-    pub(crate) topic: &'a str,
-    pub(crate) partition: i32,
-    pub(crate) offset: i64,
-}
-
-/// One delta as JSON.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct DeltaLine<'a> {
-    /// The whole object, with no line end.
-    pub(crate) json: &'a [u8],
-    /// The part of `json` that tells this result from the pattern's others, the same when it is
-    /// added and removed: `"match":{…}`, with `"center":"…",` before it if there is one.
-    pub(crate) identity: &'a [u8],
-}
-
-/// Writes deltas as JSON. Keep one around: it holds buffers.
-#[derive(Default)]
-pub(crate) struct DeltaEncoder {}
-
-impl DeltaEncoder {
-    /// Calls `emit` with each row's delta, stopping at its first error.
-    pub(crate) fn each<E>(
-        &mut self,
-        matches: Matches<'_>,
-        source: Option<Source<'_>>,
-        emit: impl FnMut(DeltaLine<'_>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        todo!()
-    }
+/// The line without the space around it, or `None` if it is blank or a comment.
+fn significant(line: &str) -> Option<&str> {
+    // Joining files leaves byte-order marks in the middle.
+    let line = line.trim_start_matches('\u{feff}').trim();
+    let passed_over = line.is_empty() || line.starts_with(['#', '%']) || line.starts_with("```");
+    (!passed_over).then_some(line)
 }

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use crate::Error;
+use crate::graph::Text;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ReadOptions {
@@ -17,6 +18,16 @@ pub(crate) struct ReadOptions {
     /// At the end of a file, wait for it to grow.
     pub(crate) follow: bool,
     pub(crate) rows: Rows,
+    /// The property names that patterns use.
+    pub(crate) properties: Vec<Text>,
+}
+
+impl ReadOptions {
+    /// For a table of vertices, which is laid out in its own way but spelled like the other inputs.
+    pub(crate) fn for_labels(&self) -> Self {
+        let Self { date_order, decimal, encoding, .. } = *self;
+        Self { format: Some(Format::Table), rows: Rows::Vertices, date_order, decimal, encoding, ..Self::default() }
+    }
 }
 
 /// What a table's rows stand for.
@@ -55,7 +66,9 @@ impl FromStr for Columns {
     type Err = Error;
 
     fn from_str(names: &str) -> Result<Self, Error> {
-        Ok(Self(names.split(',').map(|name| name.trim().to_owned()).collect()))
+        let names: Vec<_> = names.split(',').map(|name| name.trim().to_owned()).collect();
+        super::table::check_columns(&names)?;
+        Ok(Self(names))
     }
 }
 

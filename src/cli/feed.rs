@@ -1,0 +1,78 @@
+//! A reader's micro-batches, parsed on the calling thread or ahead of it.
+
+use std::thread;
+
+use crossbeam::channel::{self, Receiver, RecvError, Sender};
+
+use super::failure::warn;
+use crate::Error;
+use crate::format::{Batch, Reader};
+
+/// How many batches the reading thread may be ahead.
+const AHEAD: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Parsing {
+    Inline,
+    Ahead,
+}
+
+impl Parsing {
+    pub(super) fn for_threads(threads: usize) -> Self {
+        if threads > 1 { Self::Ahead } else { Self::Inline }
+    }
+}
+
+/// A batch, and what [`Reader::read`] said in filling it.
+type Filled = (Batch, Result<bool, Error>);
+
+pub(super) enum Feed {
+    Inline(Box<Reader>),
+    /// A fixed set of batches goes round. They come back unemptied, so that the thread that made the
+    /// events also frees them.
+    Ahead { filled: Receiver<Filled>, spent: Sender<Batch> },
+}
+
+impl Feed {
+    pub(super) fn new(mut reader: Reader, parsing: Parsing) -> Result<Self, Error> {
+        if parsing == Parsing::Inline {
+            return Ok(Self::Inline(Box::new(reader)));
+        }
+        let (deliver, filled) = channel::bounded(AHEAD);
+        let (spent, recycled) = channel::bounded(AHEAD + 1);
+        let read_ahead = move || {
+            for mut batch in std::iter::repeat_with(Batch::default).take(AHEAD).chain(recycled) {
+                let outcome = reader.read(&mut batch);
+                let goes_on = outcome == Ok(true);
+                if deliver.send((batch, outcome)).is_err() || !goes_on {
+                    break;
+                }
+            }
+        };
+        // Never joined: it may be waiting on a pipe that has no end.
+        let spawned = thread::Builder::new().name("reader".into()).spawn(read_ahead);
+        spawned.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
+        Ok(Self::Ahead { filled, spent })
+    }
+
+    /// As [`Reader::read`], and tells the user the batch's warnings. `receive` does any waiting for
+    /// the reading thread.
+    pub(super) fn next(
+        &mut self,
+        batch: &mut Batch,
+        receive: impl FnOnce(&Receiver<Filled>) -> Result<Filled, RecvError>,
+    ) -> Result<bool, Error> {
+        let outcome = match self {
+            Self::Inline(reader) => reader.read(batch),
+            Self::Ahead { filled, spent } => {
+                // This fails once the thread has read to the end, and then needs no more batches.
+                let _ = spent.send(std::mem::take(batch));
+                let (next, outcome) = receive(filled).map_err(|_| Error::new("the reading thread failed"))?;
+                *batch = next;
+                outcome
+            }
+        };
+        batch.warnings.iter().for_each(warn);
+        outcome
+    }
+}

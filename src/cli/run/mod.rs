@@ -1,0 +1,177 @@
+//! `motifwatch run`
+
+mod output;
+mod pace;
+mod report;
+
+use std::io::{self, IsTerminal};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use output::{Emit, Output};
+use pace::Pace;
+
+use super::feed::{Feed, Parsing};
+use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
+use super::listen::ListenArgs;
+use super::progress::Progress;
+use super::setup::Setup;
+use super::{Failure, units};
+use crate::Monitor;
+use crate::format::{Batch, ReadOptions, Reader};
+use crate::monitor::{Detail, Initial};
+use crate::service::Observer;
+
+/// Read events from files or standard input, and write deltas to standard output
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  motifwatch run --query 'MATCH (a)-->(b)-->(c)-->(a)' --distinct --window 1h --events payments.csv
+  motifwatch run --pattern patterns/ --graph before.graph --events updates.graph --emit summary")]
+pub(super) struct Args {
+    /// The stream; `-` is standard input [default: standard input, if no other input is given]
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
+
+    /// Keep reading the --events file as it grows
+    #[arg(long, requires = "events")]
+    follow: bool,
+
+    /// What to print
+    #[arg(long, value_name = "WHAT", value_enum, default_value_t)]
+    emit: Emit,
+
+    /// Neither report nor count the matches that --graph already holds
+    #[arg(long)]
+    skip_initial: bool,
+
+    /// What a bad line or a rejected event does
+    #[arg(long, value_name = "WHAT", value_enum, default_value_t)]
+    on_error: OnError,
+
+    /// Take at most this many events a second
+    #[arg(long, value_name = "N", value_parser = units::rate)]
+    rate: Option<f64>,
+
+    #[command(flatten)]
+    patterns: PatternFlags,
+
+    #[command(flatten)]
+    data: DataFlags,
+
+    #[command(flatten)]
+    engine: EngineFlags,
+
+    #[command(flatten)]
+    watching: ListenArgs,
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let began = Instant::now();
+    let mut stream = args.open_stream()?;
+    let observer = args.watching.start()?;
+    let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, stream.as_mut())?;
+    setup.on_error = args.on_error;
+    let is_watched = args.watching.is_listening();
+    // The page has a feed of matches, whatever is printed.
+    setup.settings.detail = if args.emit == Emit::Deltas || is_watched { Detail::Matches } else { Detail::Counts };
+    // A thread that waits in a read could not answer the API.
+    let parsing = if is_watched { Parsing::Ahead } else { Parsing::for_threads(setup.settings.threads) };
+
+    let mut monitor = Monitor::new(setup.settings.clone());
+    let skipped = setup.feed(|events| monitor.load(events))?;
+    let mut run = Run { monitor, observer, output: Output::new(args.emit, args.on_error) };
+    run.start(if args.skip_initial { Initial::Skip } else { Initial::Report })?;
+    let load = began.elapsed();
+    let stream = stream.map_or(Ok(Duration::ZERO), |reader| run.stream(reader, parsing, args.rate))?;
+
+    let Run { monitor, observer, .. } = run;
+    if args.emit == Emit::Summary {
+        report::print_summary(&monitor, skipped, load, stream)?;
+    }
+    report::warn_of_surprises(&monitor, skipped);
+    observer.linger(&monitor)?;
+    // The process is about to end, which frees a large graph much sooner than dropping it would.
+    std::mem::forget(monitor);
+    Ok(())
+}
+
+impl Args {
+    fn open_stream(&self) -> Result<Option<Reader>, Failure> {
+        let path = match &self.events {
+            Some(path) => path,
+            None if !self.data.graph.is_empty() || !self.data.labels.is_empty() => return Ok(None),
+            None if io::stdin().is_terminal() => {
+                return Err(Failure::usage("no input: give --events FILE or --graph FILE, or pipe events in"));
+            }
+            None => Path::new("-"),
+        };
+        Ok(Some(Reader::open(path, ReadOptions { follow: self.follow, ..self.data.read.options() })?))
+    }
+}
+
+struct Run {
+    monitor: Monitor,
+    observer: Observer,
+    output: Output,
+}
+
+impl Run {
+    fn start(&mut self, initial: Initial) -> Result<(), Failure> {
+        let Self { monitor, observer, output } = self;
+        output.write(&Batch::default(), 0, |sink| observer.watch(sink, |sink| monitor.start(initial, sink)))?;
+        observer.staged().release();
+        observer.ready(monitor);
+        Ok(())
+    }
+
+    /// Returns the time from the first event's parsing to the last one's result.
+    fn stream(&mut self, reader: Reader, parsing: Parsing, rate: Option<f64>) -> Result<Duration, Failure> {
+        let mut progress = match self.output.emit() {
+            Emit::Summary => Progress::new(&reader),
+            Emit::Deltas | Emit::Counts => Progress::beside_output(&reader),
+        };
+        let mut feed = Feed::new(reader, parsing)?;
+        let (mut batch, mut pace) = (Batch::default(), rate.map(Pace::new));
+        let (mut began, mut elapsed) = (None, Duration::ZERO);
+        loop {
+            let asked = Instant::now();
+            if !feed.next(&mut batch, |filled| self.observer.recv(&self.monitor, filled))? {
+                return Ok(elapsed);
+            }
+            match &mut pace {
+                Some(pace) => {
+                    pace.pause(asked.elapsed());
+                    self.process_at(pace, &batch)?;
+                }
+                None => self.process(&batch, 0..batch.events.len())?,
+            }
+            began = began.or(batch.began);
+            elapsed = began.map_or(elapsed, |began| began.elapsed());
+            progress.advance(&batch);
+        }
+    }
+
+    fn process_at(&mut self, pace: &mut Pace, batch: &Batch) -> Result<(), Failure> {
+        let mut start = 0;
+        while start < batch.events.len() {
+            self.observer.sleep_until(&self.monitor, pace.next_due());
+            let (count, behind) = pace.take(Instant::now(), batch.events.len() - start);
+            self.observer.reporter().set_lag(behind);
+            self.process(batch, start..start + count)?;
+            start += count;
+        }
+        self.observer.reporter().set_lag(0);
+        Ok(())
+    }
+
+    fn process(&mut self, batch: &Batch, range: Range<usize>) -> Result<(), Failure> {
+        let Self { monitor, observer, output } = self;
+        let first_seq = monitor.seq() + 1 - range.start as u64;
+        let events = &batch.events[range];
+        output.write(batch, first_seq, |sink| observer.watch(sink, |sink| monitor.process(events, sink)))?;
+        observer.staged().release();
+        observer.attend(monitor);
+        Ok(())
+    }
+}

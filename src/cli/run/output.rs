@@ -1,0 +1,84 @@
+//! The monitor's results on their way to standard output.
+
+use std::io::{self, Stdout};
+
+use crate::Error;
+use crate::cli::Failure;
+use crate::cli::flags::OnError;
+use crate::format::{Batch, DeltaWriter};
+use crate::monitor::{Matches, Origin, Sink};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Emit {
+    /// Every match that is added or removed
+    #[default]
+    Deltas,
+    /// How many, for each event and pattern with a change
+    Counts,
+    /// One object at the end
+    Summary,
+}
+
+pub(super) struct Output {
+    emit: Emit,
+    on_error: OnError,
+    writer: DeltaWriter<Stdout>,
+}
+
+impl Output {
+    pub(super) fn new(emit: Emit, on_error: OnError) -> Self {
+        Self { emit, on_error, writer: DeltaWriter::new(io::stdout()) }
+    }
+
+    pub(super) fn emit(&self) -> Emit {
+        self.emit
+    }
+
+    /// Gives `work` a sink for the results of `batch`, whose first event has `first_seq`. What it
+    /// handed over is flushed even if it then failed.
+    pub(super) fn write(
+        &mut self,
+        batch: &Batch,
+        first_seq: u64,
+        work: impl FnOnce(&mut dyn Sink) -> Result<(), Error>,
+    ) -> Result<(), Failure> {
+        let mut sink = BatchSink { output: self, batch, first_seq, broken: None };
+        let outcome = work(&mut sink);
+        sink.broken.map_or_else(|| sink.output.writer.flush(), Err).map_err(Failure::output)?;
+        Ok(outcome?)
+    }
+}
+
+struct BatchSink<'a> {
+    output: &'a mut Output,
+    batch: &'a Batch,
+    first_seq: u64,
+    /// Kept because its kind tells a closed pipe from a full disk.
+    broken: Option<io::Error>,
+}
+
+impl BatchSink<'_> {
+    fn stop(&mut self, error: io::Error) -> Error {
+        Error::new(self.broken.insert(error).to_string())
+    }
+}
+
+impl Sink for BatchSink<'_> {
+    fn matches(&mut self, matches: Matches<'_>) -> Result<(), Error> {
+        match self.output.emit {
+            Emit::Deltas => self.output.writer.matches(matches).map_err(|error| self.stop(error)),
+            Emit::Counts | Emit::Summary => Ok(()),
+        }
+    }
+
+    fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> Result<(), Error> {
+        match self.output.emit {
+            Emit::Counts => self.output.writer.counts(origin, added, removed).map_err(|error| self.stop(error)),
+            Emit::Deltas | Emit::Summary => Ok(()),
+        }
+    }
+
+    fn rejected(&mut self, seq: u64, cause: Error) -> Result<(), Error> {
+        self.output.on_error.reject(cause.at(self.batch.place((seq - self.first_seq) as usize)))
+    }
+}

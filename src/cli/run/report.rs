@@ -1,0 +1,70 @@
+//! What is said when the stream has ended.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::Monitor;
+use crate::cli::Failure;
+use crate::cli::failure::warn;
+use crate::monitor::{Totals, Unseen};
+
+#[derive(Serialize)]
+struct Summary<'a> {
+    events: u64,
+    rejected: u64,
+    load_seconds: f64,
+    stream_seconds: f64,
+    patterns: BTreeMap<&'a str, Counts>,
+}
+
+#[derive(Serialize)]
+struct Counts {
+    initial: Option<u64>,
+    added: u64,
+    removed: u64,
+    live: Option<u64>,
+}
+
+/// `skipped` is the number of bad lines before the stream.
+pub(super) fn print_summary(monitor: &Monitor, skipped: u64, load: Duration, stream: Duration) -> Result<(), Failure> {
+    let counts = |Totals { initial, added, removed, live }| Counts { initial, added, removed, live };
+    let status = monitor.status();
+    let summary = Summary {
+        events: status.seq,
+        rejected: status.rejected + skipped,
+        load_seconds: load.as_nanos() as f64 / 1e9,
+        stream_seconds: stream.as_nanos() as f64 / 1e9,
+        patterns: monitor.patterns().iter().map(|pattern| (pattern.name, counts(pattern.totals))).collect(),
+    };
+    let mut out = io::stdout().lock();
+    let written = serde_json::to_writer(&mut out, &summary).map_err(io::Error::from);
+    written.and_then(|()| writeln!(out)).map_err(Failure::output)
+}
+
+/// Whatever may make the results fewer than the user expects.
+pub(super) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
+    let (status, patterns) = (monitor.status(), monitor.patterns());
+    if status.rejected + skipped > 0 {
+        warn(format_args!("bad events skipped: {}", status.rejected + skipped));
+    }
+    if status.late > 0 {
+        warn(format_args!(
+            "late edges ignored: {}; they were already outside --window when they came (is the input in time order?)",
+            status.late
+        ));
+    }
+    let is_silent = |totals: Totals| totals.initial.unwrap_or(0) == 0 && totals.added == 0 && totals.removed == 0;
+    let silent: Vec<_> = patterns.iter().filter(|status| is_silent(status.totals)).map(|status| status.name).collect();
+    if silent.is_empty() {
+        return;
+    }
+    for Unseen { pattern, kind, name, nearest } in monitor.unseen() {
+        if silent.contains(&pattern.as_str()) {
+            let hint = nearest.map_or(String::new(), |nearest| format!("; did you mean `{nearest}`?"));
+            warn(format_args!("pattern `{pattern}` found no match, and the data never had the {kind} `{name}`{hint}"));
+        }
+    }
+}

@@ -1,0 +1,286 @@
+//! Deltas to JSON.
+//!
+//! A line is a head, a cell per variable and a tail. Each is kept as finished bytes, so a row costs
+//! the rendering of the ids that differ from the row before, and a fixed-size copy per piece.
+
+use std::io::{self, Write};
+
+use super::json::{write_escaped, write_json};
+use crate::graph::{Name, Names, Text, VertexId};
+use crate::monitor::{Matches, Origin, Sign};
+
+/// Large enough to make writes rare, and small enough to stay in a core's cache.
+const BUFFER: usize = 256 << 10;
+
+/// A piece this short is copied whole, padding and all, which takes no branch on its length.
+const SHORT: usize = 32;
+
+/// The Kafka record that an event came in.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub(crate) struct Source<'a> {
+    pub(crate) topic: &'a str,
+    pub(crate) partition: i32,
+    pub(crate) offset: i64,
+}
+
+/// One delta as JSON.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DeltaLine<'a> {
+    /// The whole object, with no line end.
+    pub(crate) json: &'a [u8],
+    /// The part of `json` that tells this result from the pattern's others, the same when it is
+    /// added and removed: `"match":{…}`, with `"center":"…",` before it if there is one.
+    pub(crate) identity: &'a [u8],
+}
+
+#[derive(Default)]
+struct Piece {
+    length: usize,
+    /// The bytes if there are at most `SHORT`.
+    short: [u8; SHORT],
+    /// The bytes otherwise.
+    long: Vec<u8>,
+}
+
+impl Piece {
+    /// Keeps the first `kept` bytes, which must be the same as when they were written, and
+    /// replaces the rest.
+    fn rewrite(&mut self, kept: usize, write: impl FnOnce(&mut Vec<u8>)) {
+        self.long.truncate(kept);
+        write(&mut self.long);
+        self.length = self.long.len();
+        let short = self.length.min(SHORT);
+        self.short[..short].copy_from_slice(&self.long[..short]);
+    }
+
+    /// May overwrite `SHORT` bytes past the piece's end, whose place it returns.
+    #[inline(always)]
+    fn copy_to(&self, out: &mut [u8], at: usize) -> usize {
+        if self.length <= SHORT {
+            out[at..at + SHORT].copy_from_slice(&self.short);
+        } else {
+            out[at..at + self.length].copy_from_slice(&self.long);
+        }
+        at + self.length
+    }
+}
+
+/// `","b":"` and then the id of `vertex`.
+struct Cell {
+    variable: Text,
+    key_length: usize,
+    vertex: VertexId,
+    piece: Piece,
+}
+
+impl Cell {
+    fn new(column: usize, variable: &Text) -> Self {
+        let mut piece = Piece::default();
+        piece.rewrite(0, |out| {
+            out.extend_from_slice(if column == 0 { b"\"" } else { b"\",\"" });
+            write_escaped(variable, out);
+            out.extend_from_slice(b"\":\"");
+        });
+        Self { variable: variable.clone(), key_length: piece.length, vertex: 0, piece }
+    }
+
+    #[inline(always)]
+    fn set(&mut self, vertex: VertexId, names: &Names) {
+        self.vertex = vertex;
+        let key = self.key_length;
+        match names.get(vertex) {
+            Name::Number(number @ ..100_000_000) if key <= SHORT - 8 => {
+                let (digits, count) = decimal(number);
+                self.piece.short[key..key + 8].copy_from_slice(&digits);
+                self.piece.length = key + count;
+            }
+            name => self.piece.rewrite(key, |out| write_name(name, out)),
+        }
+    }
+}
+
+/// The digits of a number below 10^8 and how many there are, with no branch: the number is halved
+/// into fours, twos and ones, all the parts of a step side by side in one word.
+#[inline(always)]
+fn decimal(number: u32) -> ([u8; 8], usize) {
+    let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
+    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;
+    let twos = hundreds | (fours - hundreds * 100) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    let ones = tens | (twos - tens * 10) << 8;
+    let zeros = (ones | 1 << 56).trailing_zeros() / 8;
+    (((ones | 0x3030_3030_3030_3030) >> (zeros * 8)).to_le_bytes(), 8 - zeros as usize)
+}
+
+fn write_name(name: Name<'_>, out: &mut Vec<u8>) {
+    match name {
+        Name::Number(number) => write_json(&number, out),
+        Name::Text(text) => write_escaped(text, out),
+    }
+}
+
+/// Opens the object that every kind of output line is.
+fn write_origin(origin: Origin<'_>, out: &mut Vec<u8>) {
+    out.extend_from_slice(b"{\"seq\":");
+    write_json(&origin.seq, out);
+    out.extend_from_slice(b",\"pattern\":");
+    write_json(origin.pattern, out);
+}
+
+/// Writes deltas as JSON. Keep one around: it holds buffers.
+#[derive(Default)]
+pub(crate) struct DeltaEncoder {
+    head: Piece,
+    cells: Vec<Cell>,
+    /// Ends in `\n`.
+    tail: Piece,
+    /// The length of the three together.
+    length: usize,
+    /// Where in `head` the identity starts.
+    identity: usize,
+    line: Vec<u8>,
+}
+
+impl DeltaEncoder {
+    /// Calls `emit` with each row's delta, stopping at its first error.
+    pub(crate) fn each<E>(
+        &mut self,
+        matches: Matches<'_>,
+        source: Option<Source<'_>>,
+        mut emit: impl FnMut(DeltaLine<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.begin(matches, source);
+        let mut line = std::mem::take(&mut self.line);
+        for row in matches.rows.chunks_exact(matches.variables.len()) {
+            self.update(row, matches.names);
+            line.resize(self.length + SHORT, 0);
+            let end = self.copy_to(&mut line, 0);
+            let identity = &line[self.identity..end - self.tail.length + "\"}".len()];
+            emit(DeltaLine { json: &line[..end - 1], identity })?;
+        }
+        self.line = line;
+        Ok(())
+    }
+
+    /// Makes the first row's line. Nothing about vertices is kept from the call before.
+    fn begin(&mut self, matches: Matches<'_>, source: Option<Source<'_>>) {
+        self.head.rewrite(0, |out| {
+            write_origin(matches.origin, out);
+            out.extend_from_slice(match matches.sign {
+                Sign::Add => b",\"op\":\"add\",",
+                Sign::Remove => b",\"op\":\"remove\",",
+            });
+            self.identity = out.len();
+            if let Some(center) = matches.center {
+                out.extend_from_slice(b"\"center\":\"");
+                write_name(matches.names.get(center), out);
+                out.extend_from_slice(b"\",");
+            }
+            out.extend_from_slice(b"\"match\":{");
+        });
+        self.tail.rewrite(0, |out| {
+            out.extend_from_slice(b"\"}");
+            if let Some(ts) = matches.origin.ts {
+                out.extend_from_slice(b",\"ts\":");
+                write_json(&ts, out);
+            }
+            if let Some(source) = source {
+                out.extend_from_slice(b",\"source\":");
+                write_json(&source, out);
+            }
+            out.extend_from_slice(b"}\n");
+        });
+        if !self.cells.iter().map(|cell| &cell.variable).eq(matches.variables) {
+            self.cells = matches.variables.iter().enumerate().map(|(at, name)| Cell::new(at, name)).collect();
+        }
+        self.length = self.head.length + self.tail.length;
+        for (cell, &vertex) in self.cells.iter_mut().zip(matches.rows) {
+            cell.set(vertex, matches.names);
+            self.length += cell.piece.length;
+        }
+    }
+
+    #[inline(always)]
+    fn update(&mut self, row: &[VertexId], names: &Names) {
+        for (cell, &vertex) in self.cells.iter_mut().zip(row) {
+            if cell.vertex != vertex {
+                let others = self.length - cell.piece.length;
+                cell.set(vertex, names);
+                self.length = others + cell.piece.length;
+            }
+        }
+    }
+
+    /// Needs room for `length + SHORT` bytes. Returns where the line ends.
+    #[inline(always)]
+    fn copy_to(&self, out: &mut [u8], at: usize) -> usize {
+        let at = self.head.copy_to(out, at);
+        let at = self.cells.iter().fold(at, |at, cell| cell.piece.copy_to(out, at));
+        self.tail.copy_to(out, at)
+    }
+}
+
+/// Deltas and counts as JSON Lines. Every write that it makes ends at the end of a line.
+pub(crate) struct DeltaWriter<W> {
+    out: W,
+    encoder: DeltaEncoder,
+    buffer: Vec<u8>,
+    filled: usize,
+}
+
+impl<W: Write> DeltaWriter<W> {
+    pub(crate) fn new(out: W) -> Self {
+        Self { out, encoder: DeltaEncoder::default(), buffer: vec![0; BUFFER], filled: 0 }
+    }
+
+    pub(crate) fn matches(&mut self, matches: Matches<'_>) -> io::Result<()> {
+        self.encoder.begin(matches, None);
+        for row in matches.rows.chunks_exact(matches.variables.len()) {
+            self.encoder.update(row, matches.names);
+            self.reserve(self.encoder.length + SHORT)?;
+            self.filled = self.encoder.copy_to(&mut self.buffer, self.filled);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> io::Result<()> {
+        self.encoder.head.rewrite(0, |out| {
+            write_origin(origin, out);
+            out.extend_from_slice(b",\"added\":");
+            write_json(&added, out);
+            out.extend_from_slice(b",\"removed\":");
+            write_json(&removed, out);
+            out.extend_from_slice(b"}\n");
+        });
+        self.reserve(self.encoder.head.length + SHORT)?;
+        self.filled = self.encoder.head.copy_to(&mut self.buffer, self.filled);
+        Ok(())
+    }
+
+    pub(crate) fn flush(&mut self) -> io::Result<()> {
+        self.out.write_all(&self.buffer[..std::mem::take(&mut self.filled)])?;
+        self.out.flush()
+    }
+
+    #[inline(always)]
+    fn reserve(&mut self, room: usize) -> io::Result<()> {
+        if self.filled + room > self.buffer.len() {
+            self.flush()?;
+            self.buffer.resize(room.max(BUFFER), 0);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn digits_agree_with_the_standard_library() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let halves = (0..10_000).flat_map(|half| [half, half * 10_000, half * 10_001]);
+        for number in halves.chain((0..10_000).map(|_| rng.u32(..100_000_000))) {
+            let (digits, count) = super::decimal(number);
+            assert_eq!(&digits[..count], number.to_string().as_bytes());
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! The fast path for the JSON that programs usually write: one data event with no escapes and no
+//! nesting but a flat `props`.
+//!
+//! It accepts only what the general path accepts, with an equal result, and gives up on all else.
+//! It words no errors.
+
+use smallvec::SmallVec;
+
+use super::vertex_label;
+use crate::Event;
+use crate::format::date;
+use crate::graph::{Props, Text, Timestamp, Value};
+use crate::monitor::{EdgeFields, Op};
+
+/// The event on the first line of `text`, and that line's length with its `\n` if it has one.
+#[inline]
+pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
+    let mut scanner = Scanner { text, at: 0 };
+    let (mut op, mut src, mut dst, mut id, mut label) = (None, None, None, None, None);
+    let (mut src_label, mut dst_label, mut ts, mut props) = (None, None, None, None);
+    scanner.expect(b'{')?;
+    loop {
+        let repeated = match scanner.key()? {
+            "op" => op.replace(scanner.string()?).is_some(),
+            "src" => src.replace(scanner.name()?).is_some(),
+            "dst" => dst.replace(scanner.name()?).is_some(),
+            "id" => id.replace(scanner.name()?).is_some(),
+            "label" => label.replace(scanner.name()?).is_some(),
+            "src_label" => src_label.replace(scanner.name()?).is_some(),
+            "dst_label" => dst_label.replace(scanner.name()?).is_some(),
+            "ts" => ts.replace(scanner.time()?).is_some(),
+            "props" => props.replace(scanner.props()?).is_some(),
+            "pattern" | "query" | "semantics" | "distinct" | "events" => return None,
+            _ => scanner.skip_scalar().map(|()| false)?,
+        };
+        if repeated {
+            return None;
+        }
+        if !scanner.another_member()? {
+            break;
+        }
+    }
+    if scanner.peek().is_some() {
+        scanner.expect(b'\n')?;
+    }
+    let owned = |name: Option<&str>| name.map(Text::new);
+    let op = match op? {
+        "add_edge" => Op::AddEdge(EdgeFields {
+            src: Text::new(src?),
+            dst: Text::new(dst?),
+            label: owned(label),
+            id: owned(id),
+            src_label: vertex_label(owned(src_label)),
+            dst_label: vertex_label(owned(dst_label)),
+            props,
+        }),
+        "remove_edge" => Op::RemoveEdge(EdgeFields {
+            src: Text::new(src?),
+            dst: Text::new(dst?),
+            label: owned(label),
+            id: owned(id),
+            src_label: None,
+            dst_label: None,
+            props: None,
+        }),
+        "add_vertex" => Op::AddVertex { id: Text::new(id?), label: vertex_label(owned(label)), props },
+        "remove_vertex" => Op::RemoveVertex { id: Text::new(id?) },
+        _ => return None,
+    };
+    Some((Event { op, ts }, scanner.at))
+}
+
+struct Scanner<'a> {
+    text: &'a str,
+    at: usize,
+}
+
+impl<'a> Scanner<'a> {
+    /// The next byte that is not a space.
+    #[inline(always)]
+    fn peek(&mut self) -> Option<u8> {
+        loop {
+            match *self.text.as_bytes().get(self.at)? {
+                b' ' => self.at += 1,
+                byte => return Some(byte),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn expect(&mut self, byte: u8) -> Option<()> {
+        (self.peek()? == byte).then(|| self.at += 1)
+    }
+
+    /// Takes the `,` or `}` after a member.
+    #[inline(always)]
+    fn another_member(&mut self) -> Option<bool> {
+        let byte = self.peek()?;
+        self.at += 1;
+        matches!(byte, b',' | b'}').then_some(byte == b',')
+    }
+
+    #[inline(always)]
+    fn key(&mut self) -> Option<&'a str> {
+        let key = self.string()?;
+        self.expect(b':').map(|()| key)
+    }
+
+    #[inline(always)]
+    fn string(&mut self) -> Option<&'a str> {
+        const ONES: u64 = u64::MAX / 255;
+        // The top bit of each byte below `limit`. A borrow spoils only the bytes after the first.
+        let below = |eight: u64, limit: u64| eight.wrapping_sub(ONES * limit) & !eight & (ONES * 0x80);
+        self.expect(b'"')?;
+        let (bytes, start) = (self.text.as_bytes(), self.at);
+        let mut at = start;
+        let end = loop {
+            let Some(&eight) = bytes.get(at..)?.first_chunk() else {
+                break at + bytes[at..].iter().position(|byte| matches!(byte, b'"' | b'\\' | ..b' '))?;
+            };
+            let eight = u64::from_le_bytes(eight);
+            let stops = below(eight ^ (ONES * 0x22), 1) | below(eight ^ (ONES * 0x5c), 1) | below(eight, 0x20);
+            if stops != 0 {
+                break at + stops.trailing_zeros() as usize / 8;
+            }
+            at += 8;
+        };
+        self.at = end + 1;
+        self.text.get(start..end).filter(|_| bytes[end] == b'"')
+    }
+
+    /// One or more digits.
+    #[inline(always)]
+    fn digits(&mut self) -> Option<&'a str> {
+        let start = self.at;
+        self.at += self.text.as_bytes()[start..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        self.text.get(start..self.at).filter(|digits| !digits.is_empty())
+    }
+
+    #[inline(always)]
+    fn natural(&mut self) -> Option<&'a str> {
+        self.digits().filter(|digits| digits.len() == 1 || !digits.starts_with('0'))
+    }
+
+    /// A fraction or an exponent after a number is left for the caller to stumble on.
+    #[inline(always)]
+    fn name(&mut self) -> Option<&'a str> {
+        if self.peek()? == b'"' { self.string() } else { self.natural() }
+    }
+
+    #[inline(always)]
+    fn number(&mut self) -> Option<Value> {
+        let start = self.at;
+        let negative = self.peek()? == b'-';
+        self.at += usize::from(negative);
+        let whole = self.natural()?;
+        if self.text.as_bytes().get(self.at) == Some(&b'.') {
+            self.at += 1;
+            self.digits()?;
+            return self.text[start..self.at].parse().ok().filter(|x: &f64| x.is_finite()).map(Value::Float);
+        }
+        let magnitude: i64 = whole.parse().ok()?;
+        // To serde_json, `-0` is a float.
+        (!negative || magnitude != 0).then_some(Value::Int(if negative { -magnitude } else { magnitude }))
+    }
+
+    #[inline(always)]
+    fn time(&mut self) -> Option<Timestamp> {
+        if self.peek()? == b'"' {
+            // With no `:` it might be a number in quotes.
+            return date::iso(self.string().filter(|text| text.contains(':'))?)?.ok();
+        }
+        match self.number()? {
+            Value::Int(ticks) => Some(Timestamp::Int(ticks)),
+            Value::Float(ticks) => Some(Timestamp::Float(ticks)),
+            _ => None,
+        }
+    }
+
+    fn scalar(&mut self) -> Option<Value> {
+        let (word, value) = match self.peek()? {
+            b'"' => return self.string().map(|text| Value::Text(text.into())),
+            b't' => ("true", Value::Bool(true)),
+            b'f' => ("false", Value::Bool(false)),
+            b'n' => ("null", Value::Null),
+            _ => return self.number(),
+        };
+        self.text.as_bytes()[self.at..].starts_with(word.as_bytes()).then(|| {
+            self.at += word.len();
+            value
+        })
+    }
+
+    fn skip_scalar(&mut self) -> Option<()> {
+        if self.peek()? == b'"' { self.string().map(drop) } else { self.scalar().map(drop) }
+    }
+
+    fn props(&mut self) -> Option<Props> {
+        self.expect(b'{')?;
+        let mut entries = SmallVec::<[(Text, Value); 4]>::new();
+        let mut more = self.expect(b'}').is_none();
+        while more {
+            entries.push((Text::new(self.key()?), self.scalar()?));
+            more = self.another_member()?;
+        }
+        Some(entries.into_iter().collect())
+    }
+}

@@ -1,0 +1,187 @@
+//! One input, in any format, as micro-batches of events.
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::lines::{Fill, Lines};
+use super::source::Input;
+use super::table::Table;
+use super::{Batch, Format, ReadOptions, graph, guess, json, significant};
+use crate::Error;
+use crate::graph::Text;
+
+/// A batch of long lines is cut off after about this much text.
+const MAX_BATCH_BYTES: usize = 1 << 20;
+
+enum Parser {
+    Jsonl,
+    Graph,
+    Table(Box<Table>),
+}
+
+/// Streams events out of one input in any accepted format.
+pub(crate) struct Reader {
+    name: Arc<str>,
+    size: Option<u64>,
+    options: ReadOptions,
+    lines: Lines,
+    /// Chosen at the first line that is not blank or a comment.
+    parser: Option<Parser>,
+    /// A leading comment said that a row of counts comes first.
+    matrix_market: bool,
+    /// A bad line that [`Reader::format`] came across.
+    held: Option<Error>,
+    /// What ended the input, to be reported after the events before it.
+    failure: Option<Error>,
+}
+
+impl Reader {
+    /// The name of the input `-`.
+    pub(crate) const STDIN: &str = "<stdin>";
+
+    /// `-` is standard input. Reads nothing yet.
+    pub(crate) fn open(path: &Path, options: ReadOptions) -> Result<Self, Error> {
+        if path == Path::new("-") {
+            return Ok(Self::new(Self::STDIN, io::stdin(), options));
+        }
+        let name = path.display().to_string();
+        match Input::open(path, options.follow) {
+            Ok(input) => Ok(Self::of_input(&name, input, options)),
+            Err(error) => Err(Error::new(format!("cannot read {name}: {error}"))),
+        }
+    }
+
+    /// `name` stands for the input in messages.
+    pub(crate) fn new(name: &str, bytes: impl Read + Send + 'static, options: ReadOptions) -> Self {
+        Self::of_input(name, Input { bytes: Box::new(bytes), size: None }, options)
+    }
+
+    fn of_input(name: &str, input: Input, options: ReadOptions) -> Self {
+        let size = input.size;
+        let lines = Lines::new(input, options.encoding);
+        Self { name: name.into(), size, options, lines, parser: None, matrix_market: false, held: None, failure: None }
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The input's length in bytes as stored, if it has one.
+    pub(crate) fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// A column named like one of these but for letter case, spaces, `_` and `-` takes its spelling.
+    /// Has no effect after the first read.
+    pub(crate) fn expect_properties(&mut self, names: &[Text]) {
+        self.options.properties = names.to_vec();
+    }
+
+    /// Waits for the first line unless the format was named, and loses no event. `None` if the
+    /// input is empty or starts with a line that is not text.
+    pub(crate) fn format(&mut self) -> Result<Option<Format>, Error> {
+        while self.options.format.is_none() && self.held.is_none() && !self.choose_parser() {
+            match self.refill()? {
+                Fill::Text => {}
+                Fill::Bad(cause) => self.held = Some(cause),
+                Fill::End => break,
+            }
+        }
+        Ok(self.options.format)
+    }
+
+    /// Replaces the contents of `batch` with the events that are at hand, waiting only for the
+    /// first. False at the end of the input. An error names its place, and ends the input.
+    pub(crate) fn read(&mut self, batch: &mut Batch) -> Result<bool, Error> {
+        batch.reset(&self.name);
+        if self.failure.is_none() {
+            self.failure = self.fill(batch).err();
+        }
+        if let Some(line) = self.lines.take_first_legacy_line() {
+            batch.warn(line, "not UTF-8, so read as Windows-1252; if that is wrong, use --encoding");
+        }
+        batch.position = self.lines.position();
+        if batch.events.is_empty() && batch.warnings.is_empty() {
+            return self.failure.clone().map_or(Ok(false), Err);
+        }
+        Ok(true)
+    }
+
+    fn fill(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        if let Some(cause) = self.held.take() {
+            batch.push_parsed(self.lines.number(), Err(cause));
+            return Ok(());
+        }
+        let mut bytes = 0;
+        loop {
+            if batch.events.is_empty() && (batch.began.is_none() || self.size.is_none()) {
+                batch.began = Some(Instant::now());
+            }
+            bytes += self.lines.at_hand().len();
+            self.choose_parser();
+            match &mut self.parser {
+                None => {}
+                Some(Parser::Jsonl) => json::parse_lines(&mut self.lines, batch),
+                Some(Parser::Graph) => graph::parse_lines(&mut self.lines, batch),
+                Some(Parser::Table(table)) => table
+                    .parse_lines(&mut self.lines, &self.options, batch)
+                    .map_err(|(line, cause)| cause.at(format_args!("{}:{line}", self.name)))?,
+            }
+            let may_wait = self.size.is_none();
+            if batch.is_full() || (!batch.events.is_empty() && (may_wait || bytes > MAX_BATCH_BYTES)) {
+                return Ok(());
+            }
+            let fill = self.refill()?;
+            let open_row = match (&mut self.parser, &fill) {
+                (Some(Parser::Table(table)), Fill::Bad(_) | Fill::End) => table.abandon_row(),
+                _ => None,
+            };
+            match (fill, open_row) {
+                (Fill::Text, _) => continue,
+                (Fill::Bad(cause), _) => batch.push_parsed(self.lines.number(), Err(cause)),
+                (Fill::End, Some((line, cause))) => batch.push_parsed(line, Err(cause)),
+                (Fill::End, None) => {}
+            }
+            // An overlong line may have no end, so it is reported before the rest is looked for.
+            return Ok(());
+        }
+    }
+
+    fn is_skipped(&self, line: u64) -> bool {
+        line <= self.options.skip_lines.unwrap_or(0)
+    }
+
+    fn refill(&mut self) -> Result<Fill, Error> {
+        loop {
+            let fill = self.lines.refill();
+            let line = self.lines.number();
+            match fill.map_err(|cause| cause.at(format_args!("{}:{}", self.name, line + 1)))? {
+                Fill::Bad(_) if self.is_skipped(line) => {}
+                fill => return Ok(fill),
+            }
+        }
+    }
+
+    /// Passes over the leading lines at hand. True once there is a parser.
+    fn choose_parser(&mut self) -> bool {
+        while self.parser.is_none() {
+            let Some(first) = self.lines.at_hand().lines().next() else { return false };
+            // In a table, `//host/path` may be an id.
+            let is_remark = |line: &str| line.starts_with("// ");
+            if self.is_skipped(self.lines.number() + 1) || significant(first).is_none_or(is_remark) {
+                self.matrix_market |= first.starts_with("%%MatrixMarket");
+                self.lines.next_line();
+                continue;
+            }
+            let format = self.options.format.get_or_insert_with(|| guess::format(self.lines.at_hand()));
+            self.parser = Some(match format {
+                Format::Jsonl => Parser::Jsonl,
+                Format::Graph => Parser::Graph,
+                Format::Table => Parser::Table(Box::new(Table::new(self.matrix_market))),
+            });
+        }
+        true
+    }
+}

@@ -1,0 +1,123 @@
+//! Cutting a row into fields.
+
+use csv_core::{ReadFieldResult, ReaderBuilder, Terminator};
+
+use crate::format::Delimiter;
+
+/// The fields of one row, without the space around them.
+pub(super) struct Fields {
+    delimiter: Delimiter,
+    text: String,
+    ends: Vec<usize>,
+    /// Reads the quoted fields. Building it takes a while, so that waits for the first quote.
+    quoted: Option<csv_core::Reader>,
+    unquoted: Vec<u8>,
+    /// The last line ended inside quotes.
+    open: bool,
+}
+
+impl Fields {
+    pub(super) fn new(delimiter: Delimiter) -> Self {
+        Self { delimiter, text: String::new(), ends: Vec::new(), quoted: None, unquoted: Vec::new(), open: false }
+    }
+
+    pub(super) fn delimiter(&self) -> Delimiter {
+        self.delimiter
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        self.open
+    }
+
+    /// The size of the row so far, a byte for each delimiter included.
+    pub(super) fn bytes(&self) -> usize {
+        self.text.len() + self.ends.len()
+    }
+
+    /// Starts a row with this line, which ends in `\n`.
+    pub(super) fn split(&mut self, line: &str) -> &Self {
+        self.text.clear();
+        self.ends.clear();
+        self.open = false;
+        self.resume(line.trim_start_matches('\u{feff}'));
+        self
+    }
+
+    /// Goes on with a row that is open.
+    pub(super) fn resume(&mut self, line: &str) {
+        if self.delimiter == Delimiter::Blanks && line.contains("\"\t") {
+            return self.resume(&line.replace("\"\t", "\" "));
+        }
+        let mut rest = line;
+        while !rest.is_empty() {
+            if !self.open {
+                rest = match self.delimiter {
+                    Delimiter::Byte(b'\t') => rest.trim_start_matches(' '),
+                    _ => rest.trim_start_matches([' ', '\t']),
+                };
+            }
+            let length = if self.open || rest.starts_with('"') { self.quoted(rest) } else { self.bare(rest) };
+            rest = &rest[length..];
+        }
+    }
+
+    /// Takes a field and what ends it, and returns their length.
+    fn bare(&mut self, rest: &str) -> usize {
+        let stops = match self.delimiter {
+            Delimiter::Byte(byte) => [byte; 2],
+            Delimiter::Blanks if rest == "\n" => return 1,
+            Delimiter::Blanks => [b' ', b'\t'],
+        };
+        let end = rest.bytes().position(|byte| byte == stops[0] || byte == stops[1]);
+        self.text.push_str(rest[..end.unwrap_or(rest.len())].trim());
+        self.ends.push(self.text.len());
+        end.map_or(rest.len(), |end| end + 1)
+    }
+
+    fn quoted(&mut self, rest: &str) -> usize {
+        let reader = self.quoted.get_or_insert_with(|| {
+            let delimiter = if let Delimiter::Byte(byte) = self.delimiter { byte } else { b' ' };
+            ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build()
+        });
+        if !self.open {
+            reader.reset();
+        }
+        self.unquoted.resize(self.unquoted.len().max(rest.len() + 1), 0);
+        let (result, read, mut written) = reader.read_field(rest.as_bytes(), &mut self.unquoted);
+        self.open = !matches!(result, ReadFieldResult::Field { .. });
+        if !self.open {
+            // The parser keeps any spaces between the closing quote and the delimiter.
+            written -= rest.as_bytes()[..read - 1].iter().rev().take_while(|&&byte| byte == b' ').count();
+        }
+        self.text.push_str(&String::from_utf8_lossy(&self.unquoted[..written]));
+        if !self.open {
+            self.ends.push(self.text.len());
+        }
+        read
+    }
+
+    /// Gives up on an open row.
+    pub(super) fn close(&mut self) {
+        self.open = false;
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The number of fields up to the last one that holds something.
+    pub(super) fn filled(&self) -> usize {
+        (0..self.len()).rfind(|&index| !self.get(index).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Empty past the end of the row.
+    #[inline]
+    pub(super) fn get(&self, index: usize) -> &str {
+        let Some(&end) = self.ends.get(index) else { return "" };
+        &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..end]
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &str> + Clone {
+        (0..self.len()).map(|index| self.get(index))
+    }
+}

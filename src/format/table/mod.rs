@@ -1,0 +1,98 @@
+//! Edge lists and CSV.
+
+mod columns;
+mod fields;
+mod layout;
+mod number;
+mod row;
+
+use columns::Roles;
+use fields::Fields;
+use row::RowParser;
+
+use super::lines::Lines;
+use super::{Batch, MAX_LINE, ReadOptions, Rows, significant};
+use crate::Error;
+
+/// Refuses names that could not describe a table of edges.
+pub(super) fn check_columns(names: &[String]) -> Result<(), Error> {
+    Roles::named(names, Rows::Edges, &[]).map(drop)
+}
+
+pub(super) struct Table {
+    matrix_market: bool,
+    /// `None` until the layout is known.
+    body: Option<(Fields, RowParser)>,
+    /// The line on which the current row starts.
+    row_line: u64,
+}
+
+impl Table {
+    pub(super) fn new(matrix_market: bool) -> Self {
+        Self { matrix_market, body: None, row_line: 0 }
+    }
+
+    /// Parses the lines at hand until the batch is full. An error, which comes with its line, means
+    /// that no row can be trusted.
+    pub(super) fn parse_lines(
+        &mut self,
+        lines: &mut Lines,
+        options: &ReadOptions,
+        batch: &mut Batch,
+    ) -> Result<(), (u64, Error)> {
+        let (fields, parser) = match &mut self.body {
+            Some(body) => body,
+            None => self.body.insert(begin(lines, options, self.matrix_market, batch)?),
+        };
+        while !batch.is_full()
+            && let Some((number, line)) = lines.next_line()
+        {
+            if fields.is_open() {
+                fields.resume(line);
+            } else if significant(line).is_some() {
+                self.row_line = number;
+                fields.split(line);
+                parser.mend_spacing(fields, line);
+            } else {
+                continue;
+            }
+            if fields.bytes() > MAX_LINE + 1 {
+                fields.close();
+                let cause = "the row is longer than the limit of 16 MiB; is a quote left open?";
+                batch.push_parsed(self.row_line, Err(Error::new(cause)));
+            } else if !fields.is_open() {
+                parser.push(fields, self.row_line, batch);
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives up on a row that is inside quotes, returning its line and the cause.
+    pub(super) fn abandon_row(&mut self) -> Option<(u64, Error)> {
+        let (fields, _) = self.body.as_mut().filter(|(fields, _)| fields.is_open())?;
+        fields.close();
+        Some((self.row_line, Error::new("a quote opens in this row and never closes")))
+    }
+}
+
+/// Finds the layout, and consumes what comes before the data.
+fn begin(
+    lines: &mut Lines,
+    options: &ReadOptions,
+    matrix_market: bool,
+    batch: &mut Batch,
+) -> Result<(Fields, RowParser), (u64, Error)> {
+    while layout::needs_more(lines.at_hand(), options) && lines.look_further() {}
+    let layout = layout::detect(lines.at_hand(), lines.number(), options, matrix_market)?;
+    for _ in 0..layout.preamble {
+        lines.next_line();
+    }
+    if let Some(warning) = layout.warning {
+        batch.warn(lines.number(), warning);
+    }
+    let mut fields = Fields::new(layout.delimiter);
+    let mut parser = RowParser::new(layout, options);
+    parser.learn(layout::rows(lines.at_hand()).map(|(_, line)| line), &mut fields);
+    fields.close();
+    Ok((fields, parser))
+}

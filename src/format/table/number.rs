@@ -1,0 +1,108 @@
+//! Numbers as spreadsheets write them.
+
+use std::net::Ipv4Addr;
+
+use crate::Error;
+use crate::format::{DecimalMark, Delimiter, excerpt};
+use crate::graph::{Text, Value};
+
+/// Reads one table's numbers. `12,5` and `1,234.5` mean one thing only; `1,234` and `1.234` take
+/// their meaning from the flag, or else from the numbers of the first kind.
+pub(super) struct Numbers {
+    named: Option<DecimalMark>,
+    /// Semicolons come from the places that write `1.234` for a thousand and more.
+    doubt_points: bool,
+    seen_point: bool,
+    seen_comma: bool,
+}
+
+impl Numbers {
+    pub(super) fn new(named: Option<DecimalMark>, delimiter: Delimiter) -> Self {
+        Self { named, doubt_points: delimiter == Delimiter::Byte(b';'), seen_point: false, seen_comma: false }
+    }
+
+    pub(super) fn is_mixed(&self) -> bool {
+        self.named.is_none() && self.seen_point && self.seen_comma
+    }
+
+    /// Notes which mark the text uses, if it can be read only one way.
+    pub(super) fn learn(&mut self, text: &str) -> (Option<Value>, Option<Value>) {
+        let readings = (read(text, DecimalMark::Point), read(text, DecimalMark::Comma));
+        self.seen_point |= matches!(readings, (Some(_), None));
+        self.seen_comma |= matches!(readings, (None, Some(_)));
+        readings
+    }
+
+    /// `None` if the text is not a number.
+    pub(super) fn parse(&mut self, text: &str) -> Result<Option<Value>, Error> {
+        if !text.starts_with('0')
+            && let Ok(whole) = text.parse()
+        {
+            return Ok(Some(Value::Int(whole)));
+        }
+        let (point, comma) = self.learn(text);
+        if point.is_none() || comma.is_none() || point == comma {
+            return Ok(point.or(comma));
+        }
+        match (self.named, self.seen_point, self.seen_comma) {
+            (Some(DecimalMark::Point), ..) | (None, true, false) => Ok(point),
+            (Some(DecimalMark::Comma), ..) | (None, false, true) => Ok(comma),
+            (None, false, false) if text.contains('.') && !self.doubt_points => {
+                self.seen_point = true;
+                Ok(point)
+            }
+            _ => Err(Error::new(format!(
+                "the number {} is ambiguous; say --decimal point or --decimal comma",
+                excerpt(text)
+            ))),
+        }
+    }
+}
+
+pub(super) fn is_number(text: &str) -> bool {
+    read(text, DecimalMark::Point).is_some() || read(text, DecimalMark::Comma).is_some()
+}
+
+/// Whether the text is a number but for a currency, a unit or an accountant's sign.
+pub(super) fn is_dressed_number(text: &str) -> bool {
+    let bare = text.trim_matches(|c: char| c.is_whitespace() || "$€£¥₹%()-".contains(c));
+    let before_unit = text.split_once(' ').filter(|(_, unit)| unit.len() <= 3).map(|(number, _)| number);
+    (bare.len() < text.len() && is_number(bare)) || before_unit.is_some_and(is_number)
+}
+
+/// Codes such as `007`, addresses, and whole numbers too long for 64 bits are not numbers.
+fn read(text: &str, mark: DecimalMark) -> Option<Value> {
+    let (decimal, thousands) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
+    let (sign, unsigned) = match text.strip_prefix(['-', '\u{2212}']) {
+        Some(rest) => ("-", rest),
+        None => ("", text.strip_prefix('+').unwrap_or(text)),
+    };
+    if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == decimal) {
+        return None;
+    }
+    let (mantissa, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
+    let (whole, fraction) = mantissa.split_once(decimal).map_or((mantissa, None), |(a, b)| (a, Some(b)));
+    let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    if (whole.starts_with('0') && whole.len() > 1) || !fraction.is_none_or(is_digits) {
+        return None;
+    }
+    let mut plain = Text::new(sign);
+    if is_digits(whole) {
+        plain.push_str(whole);
+    } else {
+        for (index, group) in whole.split([thousands, ' ', '\u{a0}', '\u{202f}', '\'', '’']).enumerate() {
+            if !is_digits(group) || !(group.len() == 3 || (index == 0 && matches!(group.len(), 1 | 2))) {
+                return None;
+            }
+            plain.push_str(group);
+        }
+        if whole.parse::<Ipv4Addr>().is_ok() {
+            return None;
+        }
+    }
+    if fraction.is_none() && exponent.is_empty() {
+        return plain.parse().ok().map(Value::Int);
+    }
+    plain.extend([".", fraction.unwrap_or(""), exponent]);
+    plain.parse().ok().filter(|number: &f64| number.is_finite()).map(Value::Float)
+}

@@ -1,0 +1,275 @@
+//! From a row's fields to its event.
+
+use super::columns::{self, Roles};
+use super::fields::Fields;
+use super::layout::Layout;
+use super::number::{self, Numbers};
+use crate::format::date::{self, Dates};
+use crate::format::{Batch, Delimiter, ReadOptions, Rows, excerpt};
+use crate::graph::{Props, Text, Timestamp, Value};
+use crate::monitor::{EdgeFields, Op};
+use crate::{Error, Event};
+
+/// Something that may be a mistake in the file, or may be meant. Each is told once.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Doubt {
+    ShortRow,
+    UnnamedColumns,
+    MixedMarks,
+    OddTime,
+    OddValue { column: usize },
+}
+
+/// What a property's column has held so far.
+#[derive(Clone, Copy, Default)]
+struct Held {
+    numbers: bool,
+    text: bool,
+}
+
+pub(super) struct RowParser {
+    rows: Rows,
+    roles: Roles,
+    header: Option<Vec<String>>,
+    named: Option<usize>,
+    /// The most fields that a row may fill, once that is known.
+    widest: Option<usize>,
+    has_data: bool,
+    cells: Cells,
+}
+
+/// Reads values, and remembers what the earlier ones showed.
+struct Cells {
+    numbers: Numbers,
+    dates: Dates,
+    /// One for each property.
+    held: Vec<Held>,
+    has_times: bool,
+    told: foldhash::HashSet<Doubt>,
+    warnings: Vec<String>,
+}
+
+impl RowParser {
+    pub(super) fn new(layout: Layout, options: &ReadOptions) -> Self {
+        let cells = Cells {
+            numbers: Numbers::new(options.decimal, layout.delimiter),
+            dates: Dates { order: options.date_order },
+            held: vec![Held::default(); layout.roles.properties.len()],
+            has_times: false,
+            told: Default::default(),
+            warnings: Vec::new(),
+        };
+        let widest = layout.named.filter(|_| options.columns.is_none());
+        let Layout { roles, header, named, .. } = layout;
+        Self { rows: options.rows, roles, header, named, widest, has_data: false, cells }
+    }
+
+    /// Lets rows that are yet to be parsed settle the decimal mark and the order of day and month.
+    pub(super) fn learn<'a>(&mut self, lines: impl Iterator<Item = &'a str>, fields: &mut Fields) {
+        if self.named.is_none() {
+            return;
+        }
+        for line in lines {
+            fields.split(line);
+            for (column, _) in self.roles.properties.iter().take_while(|(column, _)| *column < fields.len()) {
+                self.cells.numbers.learn(fields.get(*column));
+            }
+            if let Some(ts) = self.roles.ts.map(|column| fields.get(column))
+                && self.cells.dates.order.is_none()
+                && self.cells.numbers.learn(ts) == (None, None)
+            {
+                // A bad date is reported when its row has its turn.
+                let _ = self.cells.dates.parse(ts);
+            }
+        }
+    }
+
+    /// Edge lists that were edited by hand mix tabs and spaces.
+    pub(super) fn mend_spacing(&self, fields: &mut Fields, line: &str) {
+        if fields.len() == 1 && fields.delimiter() == Delimiter::Byte(b'\t') && self.named.is_none() {
+            let mut words = line.split_whitespace();
+            if let [Some(src), Some(dst), None] = std::array::from_fn(|_| words.next()) {
+                fields.split(&format!("{src}\t{dst}\n"));
+            }
+        }
+    }
+
+    pub(super) fn push(&mut self, fields: &Fields, line: u64, batch: &mut Batch) {
+        let filled = fields.filled();
+        // Joining files repeats the header.
+        let is_header = |header: &Vec<String>| fields.iter().eq(header.iter().map(String::as_str));
+        if filled == 0 || self.header.as_ref().is_some_and(is_header) {
+            return;
+        }
+        let parsed = self.check_width(fields, filled).and_then(|()| self.event(fields));
+        let parsed = parsed.map_err(|cause| match (self.has_data, &self.header, self.rows) {
+            (false, None, Rows::Edges) if self.named.is_none() || filled < 2 => {
+                Error::new(format!("{cause}; if this is a title, --skip-lines {line} passes over it"))
+            }
+            _ => cause,
+        });
+        self.has_data |= parsed.is_ok();
+        batch.push_parsed(line, parsed);
+        for warning in self.cells.warnings.drain(..) {
+            batch.warn(line, warning);
+        }
+    }
+
+    fn check_width(&mut self, fields: &Fields, filled: usize) -> Result<(), Error> {
+        let Some(named) = self.named else { return self.check_unnamed(fields) };
+        let widest = *self.widest.get_or_insert(fields.len().max(named));
+        if filled > widest {
+            return Err(Error::new(format!(
+                "the row has {filled} fields, not {widest}; a field that holds the delimiter needs quotes"
+            )));
+        }
+        if filled > named {
+            self.cells.doubt(Doubt::UnnamedColumns, || {
+                format!("--columns names {named} of the row's {filled} fields; the rest are dropped")
+            });
+        }
+        Ok(())
+    }
+
+    /// Catches what a guess from the first lines of a pipe could not see coming.
+    fn check_unnamed(&self, fields: &Fields) -> Result<(), Error> {
+        let first = fields.get(0);
+        if first.starts_with("{\"") {
+            return Err(Error::new("this is JSON, but the input began like a table; use --format jsonl"));
+        }
+        let may_be_name = first.len() >= 2 && first.starts_with(['s', 'S', 'f', 'F']);
+        if self.rows == Rows::Edges && may_be_name && columns::is_header(fields.iter().take(2), self.rows) {
+            return Err(Error::new(
+                "this looks like a header below some data; \
+                 use --skip-lines to start at it, or --columns src,dst to read it as an edge",
+            ));
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, fields: &Fields) -> Result<Event, Error> {
+        let roles = &self.roles;
+        let cell = |column: Option<usize>| column.map(|at| fields.get(at)).filter(|text| !text.is_empty());
+        let name = |column| cell(column).map(Text::new);
+        let required = |column: Option<usize>, role: &str| {
+            name(column).ok_or_else(|| {
+                let row = fields.iter().take(16).collect::<Vec<_>>().join(" | ");
+                Error::new(format!("the row {} has no {role}", excerpt(&row)))
+            })
+        };
+        if self.rows == Rows::Vertices {
+            let id = required(Some(roles.src), "id")?;
+            if fields.len() < 2 {
+                required(roles.label, "label")?;
+            }
+            let props = self.cells.props(roles, fields)?;
+            return Ok(Op::AddVertex { id, label: name(roles.label), props }.into());
+        }
+        let mut edge = EdgeFields {
+            src: required(Some(roles.src), "src")?,
+            dst: required(roles.dst, "dst")?,
+            label: name(roles.label),
+            id: name(roles.id),
+            ..EdgeFields::default()
+        };
+        let ts = cell(roles.ts).map(|text| self.cells.time(text)).transpose()?;
+        if cell(roles.op).map(removes).transpose()? == Some(true) {
+            return Ok(Event { op: Op::RemoveEdge(edge), ts });
+        }
+        if let Some(named) = self.named.filter(|&named| fields.len() < named) {
+            self.cells.doubt(Doubt::ShortRow, || {
+                format!("the row has {} fields, not {named}; the last ones are taken as empty", fields.len())
+            });
+        }
+        (edge.src_label, edge.dst_label) = (name(roles.src_label), name(roles.dst_label));
+        edge.props = self.cells.props(roles, fields)?;
+        Ok(Event { op: Op::AddEdge(edge), ts })
+    }
+}
+
+fn removes(op: &str) -> Result<bool, Error> {
+    let is_one_of = |names: &[&str]| names.iter().any(|name| op.eq_ignore_ascii_case(name));
+    if is_one_of(&["add", "add_edge", "insert", "+"]) {
+        Ok(false)
+    } else if is_one_of(&["remove", "remove_edge", "delete", "del", "-"]) {
+        Ok(true)
+    } else {
+        Err(Error::new(format!("unknown op {}; expected add or remove", excerpt(op))))
+    }
+}
+
+impl Cells {
+    fn doubt(&mut self, doubt: Doubt, message: impl FnOnce() -> String) {
+        if self.told.insert(doubt) {
+            self.warnings.push(message());
+        }
+    }
+
+    fn number(&mut self, text: &str) -> Result<Option<Value>, Error> {
+        let number = self.numbers.parse(text)?;
+        if self.numbers.is_mixed() {
+            let message = "the table has both decimal points and decimal commas; --decimal says which 1.234 has";
+            self.doubt(Doubt::MixedMarks, || message.into());
+        }
+        Ok(number)
+    }
+
+    fn time(&mut self, text: &str) -> Result<Timestamp, Error> {
+        let is_first = !std::mem::replace(&mut self.has_times, true);
+        let (ts, resembles) = match self.number(text)? {
+            Some(Value::Int(ticks)) => {
+                let is_date = is_first && (19_700_101..21_000_101).contains(&ticks) && date::iso(text).is_some();
+                (Timestamp::Int(ticks), is_date.then_some("a date with no dashes"))
+            }
+            Some(Value::Float(ticks)) => {
+                let is_day = is_first && (36_526.0..73_051.0).contains(&ticks);
+                (Timestamp::Float(ticks), is_day.then_some("a spreadsheet's day number"))
+            }
+            _ => return self.dates.parse(text),
+        };
+        if let Some(what) = resembles {
+            self.doubt(Doubt::OddTime, || {
+                format!("the time {} looks like {what}, but is read as a number of --time-unit", excerpt(text))
+            });
+        }
+        Ok(ts)
+    }
+
+    /// `None` for a table with no properties, whose rows leave those of an edge as they are.
+    fn props(&mut self, roles: &Roles, fields: &Fields) -> Result<Option<Props>, Error> {
+        if roles.properties.is_empty() {
+            return Ok(None);
+        }
+        let cells = roles.properties.iter().enumerate().take_while(|(_, (column, _))| *column < fields.len());
+        cells
+            .filter(|(_, (column, _))| !fields.get(*column).is_empty())
+            .map(|(index, (column, key))| Ok((key.clone(), self.value(index, key, fields.get(*column))?)))
+            .collect::<Result<_, _>>()
+            .map(Some)
+    }
+
+    fn value(&mut self, column: usize, key: &str, text: &str) -> Result<Value, Error> {
+        let number = self.number(text).map_err(|cause| cause.at(format_args!("column {}", excerpt(key))))?;
+        let before = self.held[column];
+        let problem = match &number {
+            Some(_) => (before.text && !before.numbers).then_some("is a number, but the values above it are text"),
+            None if before.text => None,
+            None if before.numbers => Some("is kept as text, but the values above it are numbers"),
+            None if number::is_dressed_number(text) => Some("is kept as text, so it does not compare with numbers"),
+            None if date::sorts_wrongly(text) => {
+                Some("is kept as text, so it does not compare as a date; name the column ts with --columns")
+            }
+            None => None,
+        };
+        self.held[column] = Held { numbers: before.numbers || number.is_some(), text: before.text || number.is_none() };
+        if let Some(problem) = problem {
+            self.doubt(Doubt::OddValue { column }, || format!("{} in column {} {problem}", excerpt(text), excerpt(key)));
+        }
+        Ok(match number {
+            Some(number) => number,
+            None if text.eq_ignore_ascii_case("true") => Value::Bool(true),
+            None if text.eq_ignore_ascii_case("false") => Value::Bool(false),
+            None => Value::Text(text.into()),
+        })
+    }
+}
