@@ -28,12 +28,17 @@ struct Setting<'a> {
 
 pub(super) fn add_flag(command: Command) -> Command {
     let help = "A TOML file that sets flags by name. A flag beats a MOTIFWATCH_FLAG_NAME variable, which beats the file";
-    let flag = Arg::new("config").long("config").value_name("FILE").value_parser(clap::value_parser!(PathBuf));
+    let flag =
+        Arg::new("config").long("config").value_name("FILE").value_parser(clap::value_parser!(PathBuf));
     command.arg(flag.help(help).help_heading("Configuration"))
 }
 
 /// Exits, as clap does, on `--help` and on a wrong command line.
-pub(super) fn parse(root: Command, mut args: Vec<OsString>, variables: &Variables) -> Result<ArgMatches, Failure> {
+pub(super) fn parse(
+    root: Command,
+    mut args: Vec<OsString>,
+    variables: &Variables,
+) -> Result<ArgMatches, Failure> {
     let starts = |text: &OsString, prefix: &str| text.as_encoded_bytes().starts_with(prefix.as_bytes());
     if !variables.keys().any(|name| starts(name, PREFIX)) && !args.iter().any(|arg| starts(arg, "--config")) {
         return Ok(root.get_matches_from(args));
@@ -42,7 +47,8 @@ pub(super) fn parse(root: Command, mut args: Vec<OsString>, variables: &Variable
     let typed = root.clone().ignore_errors(true).get_matches_from(&args);
     let mut built = root.clone();
     built.build();
-    let Some((command, typed)) = typed.subcommand().and_then(|(name, typed)| Some((built.find_subcommand(name)?, typed)))
+    let Some((command, typed)) =
+        typed.subcommand().and_then(|(name, typed)| Some((built.find_subcommand(name)?, typed)))
     else {
         return Ok(root.get_matches_from(args));
     };
@@ -80,7 +86,9 @@ fn settings<'a>(
     let from_variable = |flag: &'a Arg| {
         let (origin, value) = variable(&key(flag))?;
         let values = match value.to_str() {
-            Some(text) if is_repeatable(flag) => text.lines().filter(|line| !line.is_empty()).map(Into::into).collect(),
+            Some(text) if is_repeatable(flag) => {
+                text.lines().filter(|line| !line.is_empty()).map(Into::into).collect()
+            }
             _ => vec![value.clone()],
         };
         Some(Setting { flag, values, origin })
@@ -117,18 +125,27 @@ fn is_repeatable(flag: &Arg) -> bool {
 }
 
 /// The settings in the command's own section, and those at the top of the file.
-fn read_file<'a>(path: &Path, root: &Command, command: &'a Command) -> Result<[Vec<Setting<'a>>; 2], Failure> {
+fn read_file<'a>(
+    path: &Path,
+    root: &Command,
+    command: &'a Command,
+) -> Result<[Vec<Setting<'a>>; 2], Failure> {
     let (file, text) = (path.display(), format::read_text(path, None).map_err(Failure::usage)?);
     // The error's own rendering would quote the line, which may hold a password.
     let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         let before = text.bytes().take(error.span().map_or(0, |span| span.start));
-        Failure::usage(format!("{file}:{}: {}", before.filter(|&byte| byte == b'\n').count() + 1, error.message()))
+        Failure::usage(format!(
+            "{file}:{}: {}",
+            before.filter(|&byte| byte == b'\n').count() + 1,
+            error.message()
+        ))
     })?;
     let mut layers = [Vec::new(), Vec::new()];
     let mut take = |section: Option<&Command>, name: &str, value: &toml::Value| {
         let origin = format!("{file}: key `{}{name}`", section.map_or(String::new(), |s| format!("{s}.")));
         let name = name.replace('_', "-");
-        let readers = root.get_subcommands().filter(|reader| section.is_none_or(|s| s.get_name() == reader.get_name()));
+        let readers =
+            root.get_subcommands().filter(|reader| section.is_none_or(|s| s.get_name() == reader.get_name()));
         let known: Vec<_> = readers.flat_map(settable).map(key).collect();
         if !known.contains(&name) {
             let nearest = known.iter().min_by_key(|key| strsim::damerau_levenshtein(key, &name));

@@ -30,7 +30,10 @@ pub(super) enum Feed {
     Inline(Box<Reader>),
     /// A fixed set of batches goes round. They come back unemptied, so that the thread that made the
     /// events also frees them.
-    Ahead { filled: Receiver<Filled>, spent: Sender<Batch> },
+    Ahead {
+        filled: Receiver<Filled>,
+        spent: Sender<Batch>,
+    },
 }
 
 impl Feed {

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::failure::warn;
 use super::units;
-use crate::{Error, Semantics};
 use crate::format::{Columns, DateOrder, DecimalMark, Delimiter, Format, ReadOptions};
 use crate::graph::TimeUnit;
+use crate::{Error, Semantics};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Patterns")]

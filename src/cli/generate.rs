@@ -158,7 +158,10 @@ impl Args {
             Spelling::Jsonl => {
                 let (name, query) = (format!("pattern-{}", self.draw).into(), draw()?.to_query()?.into());
                 let mut json = Vec::new();
-                write_event(&Op::PutPattern { name, query, semantics: None, distinct: None }.into(), &mut json)?;
+                write_event(
+                    &Op::PutPattern { name, query, semantics: None, distinct: None }.into(),
+                    &mut json,
+                )?;
                 Ok(json)
             }
             Spelling::Table => Err(Failure::usage("a pattern cannot be written as a table")),

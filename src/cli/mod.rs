@@ -7,10 +7,11 @@ mod config;
 mod convert;
 mod failure;
 mod feed;
+mod flags;
 mod generate;
+mod listen;
 mod progress;
 mod run;
-mod flags;
 mod setup;
 mod units;
 

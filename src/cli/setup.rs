@@ -9,8 +9,8 @@ use crossbeam::channel::Receiver;
 
 use super::Failure;
 use super::feed::{Feed, Parsing};
-use super::progress::Progress;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
+use super::progress::Progress;
 use crate::format::{self, Batch, Format, ReadOptions, Reader};
 use crate::graph::Text;
 use crate::monitor::{Op, Settings};
@@ -41,14 +41,16 @@ impl Setup {
         let named = patterns.read(&options)?;
         let is_stdin = |path: &&PathBuf| path.as_os_str() == "-";
         let from_stdin = data.labels.iter().chain(&data.graph).filter(is_stdin).count();
-        if from_stdin + usize::from(stream.as_ref().is_some_and(|stream| stream.name() == Reader::STDIN)) > 1 {
+        if from_stdin + usize::from(stream.as_ref().is_some_and(|stream| stream.name() == Reader::STDIN)) > 1
+        {
             return Err(Failure::usage("only one input can be standard input"));
         }
         let labels = data.labels.iter().map(|path| Reader::open(path, options.for_labels()));
         let graph = data.graph.iter().map(|path| Reader::open(path, options.clone()));
         let mut inputs = labels.chain(graph).collect::<Result<Vec<_>, _>>()?;
 
-        let mut properties: Vec<_> = named.iter().flat_map(|(_, pattern)| pattern.query.properties()).collect();
+        let mut properties: Vec<_> =
+            named.iter().flat_map(|(_, pattern)| pattern.query.properties()).collect();
         properties.sort();
         properties.dedup();
         for reader in inputs.iter_mut().chain(stream.as_deref_mut()) {
@@ -133,7 +135,9 @@ impl PatternFlags {
             for (file, name, query) in format::read_patterns(path, options.encoding)? {
                 let file = file.display();
                 if let Some(other) = origins.insert(name.clone(), file.to_string()) {
-                    return Err(Failure::usage(format!("{other} and {file} both give a pattern named `{name}`")));
+                    return Err(Failure::usage(format!(
+                        "{other} and {file} both give a pattern named `{name}`"
+                    )));
                 }
                 patterns.push((name, valid(query).map_err(|cause| cause.at(file))?));
             }

@@ -81,10 +81,11 @@ impl Dates {
     fn settle(&mut self, text: &str, dmy: Option<Date>, mdy: Option<Date>) -> Result<Option<Date>, Error> {
         let (order, date) = match (self.order, dmy, mdy) {
             _ if dmy == mdy => return Ok(dmy),
-            (None | Some(DateOrder::DayFirst), Some(date), None) | (Some(DateOrder::DayFirst), Some(date), _) => {
-                (DateOrder::DayFirst, date)
+            (None | Some(DateOrder::DayFirst), Some(date), None)
+            | (Some(DateOrder::DayFirst), Some(date), _) => (DateOrder::DayFirst, date),
+            (None, None, Some(date)) | (Some(DateOrder::MonthFirst), _, Some(date)) => {
+                (DateOrder::MonthFirst, date)
             }
-            (None, None, Some(date)) | (Some(DateOrder::MonthFirst), _, Some(date)) => (DateOrder::MonthFirst, date),
             (None, ..) => return Err(ambiguous(text)),
             (Some(_), ..) => {
                 let problem = "has day and month in another order than --date-order or the other dates";

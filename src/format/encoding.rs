@@ -36,7 +36,8 @@ pub(super) fn transcode(
         [0, 1..=0x7f, 0, 1..=0x7f, ..] => Some(UTF_16BE),
         _ => None,
     };
-    let Some((encoding, mark)) = Encoding::for_bom(head).or(named.or(unmarked).map(|found| (found, 0))) else {
+    let Some((encoding, mark)) = Encoding::for_bom(head).or(named.or(unmarked).map(|found| (found, 0)))
+    else {
         return Ok((bytes, Charset::AsciiSoFar));
     };
     bytes.read_exact(&mut [0; 3][..mark])?;
@@ -106,7 +107,9 @@ impl Charset {
                 return Err(Error::new(format!("the line is not valid {}", encoding.name())));
             }
             Self::Utf8 => "the line is not UTF-8, though earlier lines are",
-            Self::Windows1252 if str::from_utf8(line).is_ok() => "the line is UTF-8, but earlier lines are not",
+            Self::Windows1252 if str::from_utf8(line).is_ok() => {
+                "the line is UTF-8, but earlier lines are not"
+            }
             _ if !looks_western(line) => "the line is neither UTF-8 nor, by its looks, Windows-1252",
             _ => {
                 *self = Self::Windows1252;

@@ -32,9 +32,11 @@ pub(super) fn parse_line(line: &str) -> Result<Option<Op>, Error> {
     let Some(line) = significant(line).filter(|line| !line.starts_with("//")) else { return Ok(None) };
     let mut words = line.split_whitespace();
     let is_degree = |word: &str| word.bytes().all(|byte| byte.is_ascii_digit());
-    let expected = match std::array::from_fn(|_| words.next()) {
+    let expected = match [(); 5].map(|()| words.next()) {
         [Some("t"), ..] => return Ok(None),
-        [Some("e"), Some(src), Some(dst), label, None] => return Ok(Some(Op::AddEdge(edge(src, dst, label)))),
+        [Some("e"), Some(src), Some(dst), label, None] => {
+            return Ok(Some(Op::AddEdge(edge(src, dst, label))));
+        }
         [Some("-e"), Some(src), Some(dst), label, None] => {
             return Ok(Some(Op::RemoveEdge(edge(src, dst, label))));
         }

@@ -5,13 +5,15 @@ use super::{Format, significant};
 /// Judges by the first line. If that could only be a table's, the lines after it get a say, so that
 /// one damaged line or a title does not turn a whole file of events into edges.
 pub(super) fn format(text: &str) -> Format {
-    let mut verdicts = text.lines().filter_map(significant).filter(|line| !line.starts_with("//")).map(of_line);
+    let mut verdicts =
+        text.lines().filter_map(significant).filter(|line| !line.starts_with("//")).map(of_line);
     match verdicts.next() {
         Some(Format::Table) | None => {}
         Some(format) => return format,
     }
     let next: Vec<_> = verdicts.take(16).collect();
-    let majority = |format: &Format| 2 * next.iter().filter(|&verdict| verdict == format).count() > next.len();
+    let majority =
+        |format: &Format| 2 * next.iter().filter(|&verdict| verdict == format).count() > next.len();
     [Format::Jsonl, Format::Graph].into_iter().find(majority).unwrap_or(Format::Table)
 }
 

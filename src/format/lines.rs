@@ -242,7 +242,8 @@ impl LineEnds {
 /// A whole small file, decoded as any input is.
 pub(crate) fn read_text(path: &Path, named: Option<&'static Encoding>) -> Result<String, Error> {
     let name = path.display();
-    let input = Input::open(path, false).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
+    let input =
+        Input::open(path, false).map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
     let (mut lines, mut text) = (Lines::new(input, named), String::new());
     loop {
         match lines.refill().map_err(|error| error.at(&name))? {

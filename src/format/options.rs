@@ -26,7 +26,14 @@ impl ReadOptions {
     /// For a table of vertices, which is laid out in its own way but spelled like the other inputs.
     pub(crate) fn for_labels(&self) -> Self {
         let Self { date_order, decimal, encoding, .. } = *self;
-        Self { format: Some(Format::Table), rows: Rows::Vertices, date_order, decimal, encoding, ..Self::default() }
+        Self {
+            format: Some(Format::Table),
+            rows: Rows::Vertices,
+            date_order,
+            decimal,
+            encoding,
+            ..Self::default()
+        }
     }
 }
 

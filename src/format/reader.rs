@@ -61,7 +61,16 @@ impl Reader {
     fn of_input(name: &str, input: Input, options: ReadOptions) -> Self {
         let size = input.size;
         let lines = Lines::new(input, options.encoding);
-        Self { name: name.into(), size, options, lines, parser: None, matrix_market: false, held: None, failure: None }
+        Self {
+            name: name.into(),
+            size,
+            options,
+            lines,
+            parser: None,
+            matrix_market: false,
+            held: None,
+            failure: None,
+        }
     }
 
     pub(crate) fn name(&self) -> &str {

@@ -17,7 +17,11 @@ pub(crate) enum Model {
     Uniform,
     /// Chung and Lu's model. `x^power` is drawn evenly from `low..high`, and `x` less
     /// [`RANK_OFFSET`] is the rank of the vertex.
-    PowerLaw { power: f64, low: f64, high: f64 },
+    PowerLaw {
+        power: f64,
+        low: f64,
+        high: f64,
+    },
     /// The recursive matrix of Chakrabarti, Zhan and Faloutsos, with quadrants of 57, 19, 19 and 5%.
     Rmat,
 }
@@ -29,7 +33,11 @@ impl Model {
     /// `exponent` must be above 2.
     pub(crate) fn power_law(vertices: u32, exponent: f64) -> Self {
         let power = 1.0 - 1.0 / (exponent - 1.0);
-        Self::PowerLaw { power, low: RANK_OFFSET.powf(power), high: (RANK_OFFSET + f64::from(vertices)).powf(power) }
+        Self::PowerLaw {
+            power,
+            low: RANK_OFFSET.powf(power),
+            high: (RANK_OFFSET + f64::from(vertices)).powf(power),
+        }
     }
 }
 

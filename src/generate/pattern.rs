@@ -21,11 +21,18 @@ pub(crate) struct Drawn {
 
 /// Goes over the graph's edges once for each vertex of the pattern, and keeps only the edges of the
 /// vertices that it visits.
-pub(crate) fn draw_pattern(graph: &Graph, size: usize, extra_edges: usize, draw: u64) -> Result<Drawn, Error> {
+pub(crate) fn draw_pattern(
+    graph: &Graph,
+    size: usize,
+    extra_edges: usize,
+    draw: u64,
+) -> Result<Drawn, Error> {
     let mut rng = graph.rng(Purpose::Walk, draw);
     let attempts = if graph.edges == 0 { 0 } else { ATTEMPTS };
     (0..attempts).find_map(|_| walk(graph, size, extra_edges, &mut rng)).ok_or_else(|| {
-        Error::new(format!("found no {size} connected vertices; lower --size, or raise --edges or --vertices"))
+        Error::new(format!(
+            "found no {size} connected vertices; lower --size, or raise --edges or --vertices"
+        ))
     })
 }
 
@@ -51,7 +58,8 @@ fn walk(graph: &Graph, size: usize, extra_edges: usize, rng: &mut Rng) -> Option
         let spare = extra_edges - (edges.len() + 1 - visited.len());
         let merit = |links: &Vec<Edge>| ((links.len() - 1).min(spare), links.iter().any(touches));
         let best = frontier.values().map(merit).max()?;
-        let choices: Vec<_> = frontier.iter().filter(|(_, links)| merit(links) == best).map(|(&id, _)| id).collect();
+        let choices: Vec<_> =
+            frontier.iter().filter(|(_, links)| merit(links) == best).map(|(&id, _)| id).collect();
         let next = rng.choice(choices)?;
         edges.extend(frontier.remove(&next)?.into_iter().rev().take(1 + best.0));
         visited.push(next);
@@ -72,8 +80,10 @@ impl Drawn {
 
     pub(crate) fn to_query(&self) -> Result<Query, Error> {
         let name = |vertex: u32| Text::from(format!("v{vertex}"));
-        let vertices: Vec<_> = (0..).zip(&self.labels).map(|(id, label)| (name(id), label.map(text))).collect();
-        let edges: Vec<_> = self.edges.iter().map(|e| (name(e.src), name(e.dst), e.label.map(text))).collect();
+        let vertices: Vec<_> =
+            (0..).zip(&self.labels).map(|(id, label)| (name(id), label.map(text))).collect();
+        let edges: Vec<_> =
+            self.edges.iter().map(|e| (name(e.src), name(e.dst), e.label.map(text))).collect();
         Query::from_parts(&vertices, &edges)
     }
 }

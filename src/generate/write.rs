@@ -95,13 +95,21 @@ impl<'a, W: Write> Writer<'a, W> {
                 self.numbers(b' ', [Some(src), Some(dst), label]);
             }
             Format::Jsonl => {
-                let edge = EdgeFields { src: text(src), dst: text(dst), label: label.map(text), ..Default::default() };
+                let edge = EdgeFields {
+                    src: text(src),
+                    dst: text(dst),
+                    label: label.map(text),
+                    ..Default::default()
+                };
                 let op = if removes { Op::RemoveEdge(edge) } else { Op::AddEdge(edge) };
                 self.json(Event { op, ts: ts.map(Timestamp::Int) })?;
             }
             Format::Table => {
                 self.line.extend_from_slice(text(src).as_bytes());
-                self.numbers(b',', [Some(dst), label, self.graph.vertex_label(src), self.graph.vertex_label(dst)]);
+                self.numbers(
+                    b',',
+                    [Some(dst), label, self.graph.vertex_label(src), self.graph.vertex_label(dst)],
+                );
                 if sign.is_some() {
                     self.line.extend_from_slice(if removes { b",remove" } else { b",add" });
                 }

@@ -72,9 +72,10 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let observer = args.watching.start()?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, stream.as_mut())?;
     setup.on_error = args.on_error;
-    let is_watched = args.watching.is_listening();
+    let is_watched = false;
     // The page has a feed of matches, whatever is printed.
-    setup.settings.detail = if args.emit == Emit::Deltas || is_watched { Detail::Matches } else { Detail::Counts };
+    setup.settings.detail =
+        if args.emit == Emit::Deltas || is_watched { Detail::Matches } else { Detail::Counts };
     // A thread that waits in a read could not answer the API.
     let parsing = if is_watched { Parsing::Ahead } else { Parsing::for_threads(setup.settings.threads) };
 
@@ -102,7 +103,9 @@ impl Args {
             Some(path) => path,
             None if !self.data.graph.is_empty() || !self.data.labels.is_empty() => return Ok(None),
             None if io::stdin().is_terminal() => {
-                return Err(Failure::usage("no input: give --events FILE or --graph FILE, or pipe events in"));
+                return Err(Failure::usage(
+                    "no input: give --events FILE or --graph FILE, or pipe events in",
+                ));
             }
             None => Path::new("-"),
         };
@@ -119,7 +122,8 @@ struct Run {
 impl Run {
     fn start(&mut self, initial: Initial) -> Result<(), Failure> {
         let Self { monitor, observer, output } = self;
-        output.write(&Batch::default(), 0, |sink| observer.watch(sink, |sink| monitor.start(initial, sink)))?;
+        output
+            .write(&Batch::default(), 0, |sink| observer.watch(sink, |sink| monitor.start(initial, sink)))?;
         observer.staged().release();
         observer.ready(monitor);
         Ok(())

@@ -73,7 +73,9 @@ impl Sink for BatchSink<'_> {
 
     fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> Result<(), Error> {
         match self.output.emit {
-            Emit::Counts => self.output.writer.counts(origin, added, removed).map_err(|error| self.stop(error)),
+            Emit::Counts => {
+                self.output.writer.counts(origin, added, removed).map_err(|error| self.stop(error))
+            }
             Emit::Deltas | Emit::Summary => Ok(()),
         }
     }

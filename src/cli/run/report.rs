@@ -29,7 +29,12 @@ struct Counts {
 }
 
 /// `skipped` is the number of bad lines before the stream.
-pub(super) fn print_summary(monitor: &Monitor, skipped: u64, load: Duration, stream: Duration) -> Result<(), Failure> {
+pub(super) fn print_summary(
+    monitor: &Monitor,
+    skipped: u64,
+    load: Duration,
+    stream: Duration,
+) -> Result<(), Failure> {
     let counts = |Totals { initial, added, removed, live }| Counts { initial, added, removed, live };
     let status = monitor.status();
     let summary = Summary {
@@ -56,15 +61,19 @@ pub(super) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
             status.late
         ));
     }
-    let is_silent = |totals: Totals| totals.initial.unwrap_or(0) == 0 && totals.added == 0 && totals.removed == 0;
-    let silent: Vec<_> = patterns.iter().filter(|status| is_silent(status.totals)).map(|status| status.name).collect();
+    let is_silent =
+        |totals: Totals| totals.initial.unwrap_or(0) == 0 && totals.added == 0 && totals.removed == 0;
+    let silent: Vec<_> =
+        patterns.iter().filter(|status| is_silent(status.totals)).map(|status| status.name).collect();
     if silent.is_empty() {
         return;
     }
     for Unseen { pattern, kind, name, nearest } in monitor.unseen() {
         if silent.contains(&pattern.as_str()) {
             let hint = nearest.map_or(String::new(), |nearest| format!("; did you mean `{nearest}`?"));
-            warn(format_args!("pattern `{pattern}` found no match, and the data never had the {kind} `{name}`{hint}"));
+            warn(format_args!(
+                "pattern `{pattern}` found no match, and the data never had the {kind} `{name}`{hint}"
+            ));
         }
     }
 }

@@ -20,7 +20,8 @@ use crate::{Error, Event};
 
 const MAX_DEPTH: usize = 64;
 
-const OPS: &str = "add_edge, remove_edge, add_vertex, remove_vertex, tick, put_pattern, drop_pattern or batch";
+const OPS: &str =
+    "add_edge, remove_edge, add_vertex, remove_vertex, tick, put_pattern, drop_pattern or batch";
 
 impl Event {
     /// Parses one event from a JSON object, such as a line of JSON Lines or a Kafka record.
@@ -43,7 +44,8 @@ fn from_bytes(json: &[u8]) -> Result<Event, Error> {
     if json.len() > MAX_LINE {
         return Err(Error::new("the event is longer than the limit of 16 MiB"));
     }
-    let text = str::from_utf8(json).map_err(|error| Error::new(format!("the event is not UTF-8: {error}")))?;
+    let text =
+        str::from_utf8(json).map_err(|error| Error::new(format!("the event is not UTF-8: {error}")))?;
     match plain::parse(text) {
         Some((event, length)) if length == text.len() => Ok(event),
         _ => parse(text.trim_start_matches('\u{feff}')),
@@ -199,7 +201,9 @@ impl<'a> Fields<'a> {
                 _ => fields.event(),
             }
         };
-        let placed = |(raw, number)| member(raw).map_err(|cause| cause.at(format_args!("event {number} of the batch")));
+        let placed = |(raw, number)| {
+            member(raw).map_err(|cause| cause.at(format_args!("event {number} of the batch")))
+        };
         members.into_iter().zip(1..).map(placed).collect()
     }
 }

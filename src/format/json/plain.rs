@@ -119,7 +119,8 @@ impl<'a> Scanner<'a> {
                 break at + bytes[at..].iter().position(|byte| matches!(byte, b'"' | b'\\' | ..b' '))?;
             };
             let eight = u64::from_le_bytes(eight);
-            let stops = below(eight ^ (ONES * 0x22), 1) | below(eight ^ (ONES * 0x5c), 1) | below(eight, 0x20);
+            let stops =
+                below(eight ^ (ONES * 0x22), 1) | below(eight ^ (ONES * 0x5c), 1) | below(eight, 0x20);
             if stops != 0 {
                 break at + stops.trailing_zeros() as usize / 8;
             }

@@ -34,9 +34,8 @@ impl Serialize for Timestamp {
         match *self {
             Self::Int(ticks) => serializer.serialize_i64(ticks),
             Self::Float(ticks) => serializer.serialize_f64(ticks),
-            Self::Date(nanos) => {
-                serializer.collect_str(&jiff::Timestamp::from_nanosecond(nanos.into()).map_err(S::Error::custom)?)
-            }
+            Self::Date(nanos) => serializer
+                .collect_str(&jiff::Timestamp::from_nanosecond(nanos.into()).map_err(S::Error::custom)?),
         }
     }
 }

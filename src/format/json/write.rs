@@ -21,7 +21,9 @@ pub(crate) fn write_event(event: &Event, out: &mut Vec<u8>) -> Result<(), Error>
             .text("query", &query.to_string())
             .value("semantics", &semantics.map(|semantics| semantics.to_string()))
             .value("distinct", distinct),
-        Op::AddPatternEdge { pattern, edge } => Object::open("add_edge", out).text("pattern", pattern).edge(edge),
+        Op::AddPatternEdge { pattern, edge } => {
+            Object::open("add_edge", out).text("pattern", pattern).edge(edge)
+        }
         Op::RemovePatternEdge { pattern, edge } => {
             Object::open("remove_edge", out).text("pattern", pattern).edge(edge)
         }

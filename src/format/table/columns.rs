@@ -29,12 +29,17 @@ pub(super) struct Roles {
 
 /// A name without what people vary: letter case, spaces, `_` and `-`.
 pub(super) fn fold(name: &str) -> Text {
-    name.chars().filter(|&c| !c.is_whitespace() && c != '_' && c != '-').flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(|&c| !c.is_whitespace() && c != '_' && c != '-')
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 pub(super) fn is_usual(name: &str) -> bool {
     let name = fold(name);
-    [SRC, DST, LABEL, TS, &["op", "id", "srclabel", "dstlabel"]].iter().any(|names| names.contains(&name.as_str()))
+    [SRC, DST, LABEL, TS, &["op", "id", "srclabel", "dstlabel"]]
+        .iter()
+        .any(|names| names.contains(&name.as_str()))
 }
 
 fn find(folded: &[Text], names: &[&str]) -> Option<usize> {
@@ -88,8 +93,16 @@ impl Roles {
                 Self { src, label: label.or(Some(usize::from(src == 0))), ..Self::default() }
             }
         };
-        let taken =
-            [Some(roles.src), roles.dst, roles.label, roles.ts, roles.op, roles.id, roles.src_label, roles.dst_label];
+        let taken = [
+            Some(roles.src),
+            roles.dst,
+            roles.label,
+            roles.ts,
+            roles.op,
+            roles.id,
+            roles.src_label,
+            roles.dst_label,
+        ];
         let mut seen = foldhash::HashSet::default();
         for (index, name) in names.iter().enumerate().filter(|&(index, _)| !folded[index].is_empty()) {
             if !seen.insert(name) {

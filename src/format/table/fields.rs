@@ -18,7 +18,14 @@ pub(super) struct Fields {
 
 impl Fields {
     pub(super) fn new(delimiter: Delimiter) -> Self {
-        Self { delimiter, text: String::new(), ends: Vec::new(), quoted: None, unquoted: Vec::new(), open: false }
+        Self {
+            delimiter,
+            text: String::new(),
+            ends: Vec::new(),
+            quoted: None,
+            unquoted: Vec::new(),
+            open: false,
+        }
     }
 
     pub(super) fn delimiter(&self) -> Delimiter {

@@ -78,13 +78,17 @@ pub(super) fn detect(
     let mut table: Vec<Vec<String>> = Vec::new();
     for (row, (_, line)) in sample.iter().enumerate() {
         if fields.split(line).len() > MAX_COLUMNS {
-            return Err((number(row), Error::new(format!("the row has more than the limit of {MAX_COLUMNS} columns"))));
+            return Err((
+                number(row),
+                Error::new(format!("the row has more than the limit of {MAX_COLUMNS} columns")),
+            ));
         }
         table.push(fields.iter().map(str::to_owned).collect());
     }
     let settle = |row: usize, problem: &str, remedy: &str| {
         let (line, content) = (number(row), excerpt(sample[row].1.trim()));
-        let flags = format!("--skip-lines {line} passes over it, and --skip-lines {} reads it as an edge", line - 1);
+        let flags =
+            format!("--skip-lines {line} passes over it, and --skip-lines {} reads it as an edge", line - 1);
         Err((line, Error::new(format!("{content} {problem}; {remedy}{flags}"))))
     };
 
@@ -94,8 +98,14 @@ pub(super) fn detect(
         Some(row) if sample[row - 1].0 + 1 == sample[row].0 && is_like_data(&table, row - 1, row + 1) => {
             if doubts && options.rows == Rows::Edges && options.columns.is_none() {
                 let (line, content) = (number(row), excerpt(sample[row].1.trim()));
-                let flags = format!("--skip-lines {} starts at it, and --columns src,dst reads it as an edge", line - 1);
-                return Err((line, Error::new(format!("{content} looks like a header below some data; {flags}"))));
+                let flags = format!(
+                    "--skip-lines {} starts at it, and --columns src,dst reads it as an edge",
+                    line - 1
+                );
+                return Err((
+                    line,
+                    Error::new(format!("{content} looks like a header below some data; {flags}")),
+                ));
             }
             header = None;
         }
@@ -137,7 +147,11 @@ pub(super) fn detect(
 }
 
 /// The first row that has the usual names, and the delimiter that shows it.
-fn find_header(sample: &[Row<'_>], candidates: &mut [Fields], options: &ReadOptions) -> Option<(usize, usize)> {
+fn find_header(
+    sample: &[Row<'_>],
+    candidates: &mut [Fields],
+    options: &ReadOptions,
+) -> Option<(usize, usize)> {
     for (row, (_, line)) in sample.iter().enumerate() {
         for (chosen, fields) in candidates.iter_mut().enumerate() {
             let width = fields.split(line).len();
@@ -146,7 +160,8 @@ fn find_header(sample: &[Row<'_>], candidates: &mut [Fields], options: &ReadOpti
             }
             // A title may well have the words "from" and "to" in it.
             let fits = |fields: &mut Fields, (_, line): &Row<'_>| fields.split(line).len() == width;
-            let is_prose = fields.delimiter() == Delimiter::Blanks && !fields.iter().take(2).all(columns::is_usual);
+            let is_prose =
+                fields.delimiter() == Delimiter::Blanks && !fields.iter().take(2).all(columns::is_usual);
             let below = &sample[row + 1..];
             if !is_prose || below.is_empty() || below.iter().take(2).all(|row| fits(fields, row)) {
                 return Some((row, chosen));
@@ -160,8 +175,12 @@ fn find_header(sample: &[Row<'_>], candidates: &mut [Fields], options: &ReadOpti
 fn likeliest_delimiter(sample: &[Row<'_>], candidates: &mut [Fields]) -> usize {
     let score = |fields: &mut Fields| {
         // In `1 2 0,5` the comma is a decimal mark.
-        let holds_an_edge = |field: &str| field.split(' ').take(2).filter(|word| is_number(word)).count() == 2;
-        sample.iter().filter(|(_, line)| fields.split(line).len() > 1 && !holds_an_edge(fields.get(0))).count()
+        let holds_an_edge =
+            |field: &str| field.split(' ').take(2).filter(|word| is_number(word)).count() == 2;
+        sample
+            .iter()
+            .filter(|(_, line)| fields.split(line).len() > 1 && !holds_an_edge(fields.get(0)))
+            .count()
     };
     let scores: Vec<_> = candidates.iter_mut().map(score).collect();
     // Spaces turn up inside fields, so a delimiter that cuts most rows beats them even if they cut all.
@@ -212,7 +231,9 @@ fn strange_header(table: &[Vec<String>], options: &ReadOptions) -> Strange {
         && others.iter().any(|&column| is_name(column) || heads_numbers(table, column))
     {
         Strange::Surely
-    } else if worded_ends == 2 || (worded_ends == 1 && table.len() > 3 && !ends.iter().any(|&at| is_number(&first[at]))) {
+    } else if worded_ends == 2
+        || (worded_ends == 1 && table.len() > 3 && !ends.iter().any(|&at| is_number(&first[at])))
+    {
         Strange::Perhaps
     } else {
         Strange::No
@@ -223,13 +244,17 @@ fn strange_header(table: &[Vec<String>], options: &ReadOptions) -> Strange {
 fn is_counts(text: &str, fields: &mut Fields) -> bool {
     let mut rest = rows(text).map(|(_, line)| line);
     let first = rest.next().unwrap_or("");
-    let numbers: Vec<_> = first.split([' ', '\t', ',', ';', '\n']).filter(|word| !word.is_empty()).take(3).collect();
-    let [Ok(vertices), Ok(edges)] = numbers.iter().map(|word| word.parse::<u64>()).collect::<Vec<_>>()[..] else {
+    let numbers: Vec<_> =
+        first.split([' ', '\t', ',', ';', '\n']).filter(|word| !word.is_empty()).take(3).collect();
+    let [Ok(vertices), Ok(edges)] = numbers.iter().map(|word| word.parse::<u64>()).collect::<Vec<_>>()[..]
+    else {
         return false;
     };
     let (mut ids, mut count, mut set_apart) = (foldhash::HashSet::default(), 0, true);
     for line in rest {
-        let [Ok(src), Ok(dst)] = [0, 1].map(|column| fields.split(line).get(column).parse::<u64>()) else { continue };
+        let [Ok(src), Ok(dst)] = [0, 1].map(|column| fields.split(line).get(column).parse::<u64>()) else {
+            continue;
+        };
         ids.extend([src, dst]);
         count += 1;
         set_apart &= fields.filled() > 2 || line.contains('\t') != first.contains('\t');

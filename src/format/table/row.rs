@@ -88,7 +88,7 @@ impl RowParser {
     pub(super) fn mend_spacing(&self, fields: &mut Fields, line: &str) {
         if fields.len() == 1 && fields.delimiter() == Delimiter::Byte(b'\t') && self.named.is_none() {
             let mut words = line.split_whitespace();
-            if let [Some(src), Some(dst), None] = std::array::from_fn(|_| words.next()) {
+            if let [Some(src), Some(dst), None] = [(); 3].map(|()| words.next()) {
                 fields.split(&format!("{src}\t{dst}\n"));
             }
         }
@@ -208,7 +208,8 @@ impl Cells {
     fn number(&mut self, text: &str) -> Result<Option<Value>, Error> {
         let number = self.numbers.parse(text)?;
         if self.numbers.is_mixed() {
-            let message = "the table has both decimal points and decimal commas; --decimal says which 1.234 has";
+            let message =
+                "the table has both decimal points and decimal commas; --decimal says which 1.234 has";
             self.doubt(Doubt::MixedMarks, || message.into());
         }
         Ok(number)
@@ -218,7 +219,8 @@ impl Cells {
         let is_first = !std::mem::replace(&mut self.has_times, true);
         let (ts, resembles) = match self.number(text)? {
             Some(Value::Int(ticks)) => {
-                let is_date = is_first && (19_700_101..21_000_101).contains(&ticks) && date::iso(text).is_some();
+                let is_date =
+                    is_first && (19_700_101..21_000_101).contains(&ticks) && date::iso(text).is_some();
                 (Timestamp::Int(ticks), is_date.then_some("a date with no dashes"))
             }
             Some(Value::Float(ticks)) => {
@@ -229,7 +231,10 @@ impl Cells {
         };
         if let Some(what) = resembles {
             self.doubt(Doubt::OddTime, || {
-                format!("the time {} looks like {what}, but is read as a number of --time-unit", excerpt(text))
+                format!(
+                    "the time {} looks like {what}, but is read as a number of --time-unit",
+                    excerpt(text)
+                )
             });
         }
         Ok(ts)
@@ -252,18 +257,25 @@ impl Cells {
         let number = self.number(text).map_err(|cause| cause.at(format_args!("column {}", excerpt(key))))?;
         let before = self.held[column];
         let problem = match &number {
-            Some(_) => (before.text && !before.numbers).then_some("is a number, but the values above it are text"),
+            Some(_) => {
+                (before.text && !before.numbers).then_some("is a number, but the values above it are text")
+            }
             None if before.text => None,
             None if before.numbers => Some("is kept as text, but the values above it are numbers"),
-            None if number::is_dressed_number(text) => Some("is kept as text, so it does not compare with numbers"),
+            None if number::is_dressed_number(text) => {
+                Some("is kept as text, so it does not compare with numbers")
+            }
             None if date::sorts_wrongly(text) => {
                 Some("is kept as text, so it does not compare as a date; name the column ts with --columns")
             }
             None => None,
         };
-        self.held[column] = Held { numbers: before.numbers || number.is_some(), text: before.text || number.is_none() };
+        self.held[column] =
+            Held { numbers: before.numbers || number.is_some(), text: before.text || number.is_none() };
         if let Some(problem) = problem {
-            self.doubt(Doubt::OddValue { column }, || format!("{} in column {} {problem}", excerpt(text), excerpt(key)));
+            self.doubt(Doubt::OddValue { column }, || {
+                format!("{} in column {} {problem}", excerpt(text), excerpt(key))
+            });
         }
         Ok(match number {
             Some(number) => number,
