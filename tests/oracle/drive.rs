@@ -1,0 +1,175 @@
+//! Runs cases through the binary, and cuts a failing one down.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use crate::case::{Case, Delta, Start};
+use crate::random::Family;
+
+const THREADS: [&str; 3] = ["1", "2", "8"];
+const MATCH_CACHES: [&str; 4] = ["0", "300", "8KiB", "256MiB"];
+
+#[derive(Clone, Copy)]
+struct Mode {
+    emit: &'static str,
+    threads: &'static str,
+    match_cache: &'static str,
+}
+
+/// Each case runs with deltas and with counts. Twelve seeds in a row give each of those every
+/// pairing of threads and cache size.
+pub fn check(family: &Family, cases: u64) {
+    let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect("a whole number"));
+    let first = setting("ORACLE_SEED").unwrap_or(0);
+    let mut deltas = 0;
+    for seed in first..first + cases * setting("ORACLE_SCALE").unwrap_or(1) {
+        let mut case = family.case(seed);
+        let expected = case.predict();
+        deltas += expected.len();
+        for (emit, turn) in [("deltas", seed as usize), ("counts", seed as usize + 5)] {
+            let mode = Mode { emit, threads: THREADS[turn % 3], match_cache: MATCH_CACHES[turn % 4] };
+            if let Err(fault) = compare(&case, &expected, mode) {
+                let (case, fault) = shrink(case, fault, mode);
+                panic!("seed {seed}: {fault}\n{}", describe(&case, mode));
+            }
+        }
+    }
+    assert!(deltas > 0, "the cases gave no delta to check");
+}
+
+fn shrink(mut case: Case, mut fault: String, mode: Mode) -> (Case, String) {
+    loop {
+        let (mut candidates, mut next, mut shrunk) = (case.smaller(), 0, false);
+        while let Some(candidate) = candidates.get_mut(next) {
+            let expected = candidate.predict();
+            match compare(candidate, &expected, mode) {
+                Ok(()) => next += 1,
+                Err(still) => {
+                    (case, fault, shrunk) = (candidate.clone(), still, true);
+                    candidates = case.smaller();
+                }
+            }
+        }
+        if !shrunk {
+            return (case, fault);
+        }
+    }
+}
+
+fn files(case: &Case) -> Vec<(String, String)> {
+    let mut files: Vec<_> =
+        case.patterns.iter().map(|(name, query)| (format!("{name}.cypher"), format!("{query}\n"))).collect();
+    if !case.graph.is_empty() {
+        files.push(("graph.jsonl".into(), case.graph_lines()));
+    }
+    files.push(("events.jsonl".into(), case.event_lines()));
+    files
+}
+
+fn arguments(case: &Case, Mode { emit, threads, match_cache }: Mode) -> String {
+    let mut line = format!(
+        "run --events events.jsonl --on-error skip --emit {emit} --threads {threads} --match-cache {match_cache}"
+    );
+    let mut flag = |wanted: bool, text: &str| line.extend(wanted.then(|| format!(" {text}")));
+    flag(case.undirected, "--undirected");
+    flag(!case.graph.is_empty(), "--graph graph.jsonl");
+    flag(case.start == Start::LoadedSilently, "--skip-initial");
+    if let Some(window) = case.window {
+        flag(true, &format!("--window {window}s"));
+    }
+    for (index, (name, query)) in case.patterns.iter().enumerate() {
+        flag(true, &format!("--pattern {name}.cypher"));
+        flag(index == 0, &format!("--semantics {}", query.semantics.name()));
+        flag(index == 0 && query.distinct, "--distinct");
+    }
+    line
+}
+
+fn describe(case: &Case, mode: Mode) -> String {
+    let files: String =
+        files(case).iter().map(|(name, text)| format!("cat > {name} <<'END'\n{text}END\n")).collect();
+    format!("{files}motifwatch {}", arguments(case, mode))
+}
+
+/// Runs the binary in a folder that holds `files`, and reads each line of its output.
+pub fn run<T: DeserializeOwned>(files: &[(String, String)], arguments: &str) -> Result<Vec<T>, String> {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    for (name, text) in files {
+        fs::write(folder.path().join(name), text).expect("a temporary file");
+    }
+    let binary = Path::new(env!("CARGO_BIN_EXE_motifwatch"));
+    let done = Command::new(binary)
+        .args(arguments.split(' '))
+        .current_dir(&folder)
+        .output()
+        .expect("the binary starts");
+    if !done.status.success() {
+        return Err(format!("{}: {}", done.status, String::from_utf8_lossy(&done.stderr)));
+    }
+    let lines = String::from_utf8(done.stdout).map_err(|error| error.to_string())?;
+    lines
+        .lines()
+        .map(|line| serde_json::from_str(line).map_err(|error| format!("{error} in {line}")))
+        .collect()
+}
+
+#[derive(Deserialize)]
+pub struct DeltaLine {
+    pub seq: u64,
+    pattern: String,
+    pub op: String,
+    center: Option<String>,
+    #[serde(rename = "match")]
+    pub pairs: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+pub struct CountLine {
+    pub seq: u64,
+    pattern: String,
+    pub added: u64,
+    pub removed: u64,
+}
+
+fn compare(case: &Case, expected: &[Delta], mode: Mode) -> Result<(), String> {
+    let (files, arguments) = (files(case), arguments(case, mode));
+    if mode.emit == "counts" {
+        let per_event = expected.chunk_by(|a, b| (a.seq, &a.pattern) == (b.seq, &b.pattern)).map(|deltas| {
+            let added = deltas.iter().filter(|delta| delta.op == "add").count() as u64;
+            CountLine {
+                seq: deltas[0].seq,
+                pattern: deltas[0].pattern.clone(),
+                added,
+                removed: deltas.len() as u64 - added,
+            }
+        });
+        return same(run(&files, &arguments)?, &per_event.collect::<Vec<_>>(), |line| line.seq);
+    }
+    let deltas = run(&files, &arguments)?.into_iter().map(|DeltaLine { seq, pattern, op, center, pairs }| {
+        let pairs = pairs.iter().map(|(variable, id)| format!("{variable}={id}")).collect();
+        Delta { seq, pattern, op, center, pairs }
+    });
+    same(deltas.collect(), expected, |delta| delta.seq)
+}
+
+fn same<T: Ord + std::fmt::Debug>(mut got: Vec<T>, expected: &[T], seq: fn(&T) -> u64) -> Result<(), String> {
+    if !got.is_sorted_by_key(seq) {
+        return Err("the lines are not in seq order".into());
+    }
+    got.sort();
+    if got == expected {
+        return Ok(());
+    }
+    let (have, want): (BTreeSet<_>, BTreeSet<_>) = (got.iter().collect(), expected.iter().collect());
+    Err(format!(
+        "missing {:?}, unexpected {:?}, repeated {:?}",
+        want.difference(&have).take(3).collect::<Vec<_>>(),
+        have.difference(&want).take(3).collect::<Vec<_>>(),
+        got.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| &pair[0]),
+    ))
+}

@@ -1,0 +1,166 @@
+//! The data graph, as plain lists.
+
+use std::collections::BTreeMap;
+
+/// An index into the case's ids. Those are sorted, so vertices compare as their ids do.
+pub type Vertex = usize;
+pub type Label = &'static str;
+
+/// A value of `w`, the one property that the data has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Value {
+    Number(f64),
+    Text(&'static str),
+}
+
+#[derive(Clone, Default)]
+pub struct Node {
+    pub label: Option<Label>,
+    pub w: Option<Value>,
+    pub declared: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Edge {
+    pub src: Vertex,
+    pub dst: Vertex,
+    pub label: Option<Label>,
+    pub id: Option<&'static str>,
+    pub ts: Option<i64>,
+    pub w: Option<Value>,
+}
+
+/// The `props` field of an event.
+#[derive(Clone, Copy)]
+pub enum Props {
+    Keep,
+    Replace(Option<Value>),
+}
+
+impl Props {
+    fn over(self, old: Option<Value>) -> Option<Value> {
+        match self {
+            Self::Keep => old,
+            Self::Replace(new) => new,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub enum Change {
+    AddVertex(Vertex, Option<Label>, Props),
+    RemoveVertex(Vertex),
+    /// With the labels of its ends.
+    AddEdge(Edge, [Option<Label>; 2], Props),
+    RemoveEdge(Edge),
+    Tick(i64),
+}
+
+#[derive(Clone, Default)]
+pub struct Graph {
+    pub undirected: bool,
+    pub window: Option<i64>,
+    pub clock: Option<i64>,
+    pub vertices: BTreeMap<Vertex, Node>,
+    pub edges: Vec<Edge>,
+}
+
+impl Graph {
+    pub fn apply(&mut self, change: &Change) {
+        match *change {
+            Change::AddVertex(vertex, label, props) => {
+                let node = self.touch(vertex, label);
+                (node.declared, node.w) = (true, props.over(node.w));
+            }
+            Change::RemoveVertex(vertex) => {
+                self.drop_edges(|edge| edge.src == vertex || edge.dst == vertex);
+                self.vertices.remove(&vertex);
+            }
+            Change::AddEdge(edge, [src_label, dst_label], props) => {
+                self.add_edge(self.oriented(edge), [(edge.src, src_label), (edge.dst, dst_label)], props)
+            }
+            Change::RemoveEdge(wanted) => {
+                let wanted = self.oriented(wanted);
+                self.drop_edges(|edge| {
+                    (edge.src, edge.dst) == (wanted.src, wanted.dst)
+                        && (wanted.label.is_none() || wanted.label == edge.label)
+                        && (wanted.id.is_none() || wanted.id == edge.id)
+                });
+            }
+            Change::Tick(ts) => {
+                self.advance(Some(ts));
+            }
+        }
+    }
+
+    fn add_edge(&mut self, new: Edge, ends: [(Vertex, Option<Label>); 2], props: Props) {
+        if self.advance(new.ts).is_some_and(|horizon| new.ts.is_some_and(|ts| ts <= horizon)) {
+            return;
+        }
+        for (vertex, label) in ends {
+            self.touch(vertex, label);
+        }
+        let key = |edge: &Edge| (edge.src, edge.dst, edge.label, edge.id);
+        match self.edges.iter_mut().find(|old| key(old) == key(&new)) {
+            Some(old) => (old.ts, old.w) = (old.ts.max(new.ts), props.over(old.w)),
+            None => self.edges.push(Edge { w: props.over(None), ..new }),
+        }
+    }
+
+    /// Moves the clock, and returns the latest time that has expired.
+    fn advance(&mut self, ts: Option<i64>) -> Option<i64> {
+        self.clock = self.clock.max(ts);
+        let horizon = self.clock? - self.window?;
+        self.drop_edges(|edge| edge.ts.is_some_and(|ts| ts <= horizon));
+        Some(horizon)
+    }
+
+    fn oriented(&self, edge: Edge) -> Edge {
+        if self.undirected && edge.dst < edge.src {
+            Edge { src: edge.dst, dst: edge.src, ..edge }
+        } else {
+            edge
+        }
+    }
+
+    fn touch(&mut self, vertex: Vertex, label: Option<Label>) -> &mut Node {
+        let node = self.vertices.entry(vertex).or_default();
+        node.label = label.or(node.label);
+        node
+    }
+
+    fn drop_edges(&mut self, doomed: impl Fn(&Edge) -> bool) {
+        self.edges.retain(|edge| !doomed(edge));
+        let used = self.edges.iter().fold(0, |set, edge| set | bit(edge.src) | bit(edge.dst));
+        self.vertices.retain(|&vertex, node| node.declared || used & bit(vertex) != 0);
+    }
+}
+
+/// A set of vertices.
+pub type Set = u128;
+
+pub fn bit(vertex: Vertex) -> Set {
+    1 << vertex
+}
+
+pub fn members(mut set: Set) -> impl Iterator<Item = Vertex> {
+    std::iter::from_fn(move || {
+        let vertex = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set ^= bit(vertex);
+        Some(vertex)
+    })
+}
+
+/// What lies within `radius` steps of `start`, along `pairs` in either direction.
+pub fn ball(start: usize, radius: usize, pairs: &[(usize, usize)]) -> Set {
+    let mut reached = bit(start);
+    for _ in 0..radius {
+        let touching = pairs.iter().map(|&(a, b)| bit(a) | bit(b)).filter(|ends| ends & reached != 0);
+        let wider = touching.fold(reached, |set, ends| set | ends);
+        if wider == reached {
+            break;
+        }
+        reached = wider;
+    }
+    reached
+}

@@ -1,0 +1,348 @@
+//! Patterns and conditions: what they mean, and how they are written.
+
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use crate::graph::{Edge, Graph, Label, Node, Set, Value, Vertex, ball, bit};
+
+/// The variables are 0, 1, 2, …, written a, b, c, ….
+pub type Variable = usize;
+
+pub fn letter(variable: Variable) -> char {
+    char::from(b'a' + variable as u8)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Semantics {
+    Isomorphism,
+    Induced,
+    Homomorphism,
+    Simulation,
+    Dual,
+    Cardinality,
+    Strong,
+    Strict,
+    Tight,
+}
+
+impl Semantics {
+    pub fn is_injective(self) -> bool {
+        matches!(self, Self::Isomorphism | Self::Induced)
+    }
+
+    pub fn binds(self) -> bool {
+        self.is_injective() || self == Self::Homomorphism
+    }
+
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
+/// What stands inside an element's brackets: label alternatives and `{w: …}`.
+#[derive(Clone, Default)]
+pub struct Demand {
+    pub labels: BTreeSet<Label>,
+    pub w: Option<f64>,
+}
+
+impl Demand {
+    fn admits(&self, label: Option<Label>, w: Option<Value>) -> bool {
+        (self.labels.is_empty() || label.is_some_and(|label| self.labels.contains(label)))
+            && self.w.is_none_or(|wanted| w == Some(Value::Number(wanted)))
+    }
+
+    pub fn admits_vertex(&self, node: &Node) -> bool {
+        self.admits(node.label, node.w)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Arrow {
+    /// Written e0, e1, ….
+    pub name: Option<usize>,
+    pub src: Variable,
+    pub dst: Variable,
+    pub either: bool,
+    pub demand: Demand,
+}
+
+impl Arrow {
+    /// The (src, dst) bindings under which `edge` stands for this arrow.
+    pub fn placements(&self, graph: &Graph, edge: &Edge) -> impl Iterator<Item = (Vertex, Vertex)> {
+        let ways = match self.demand.admits(edge.label, edge.w) {
+            true if self.either || graph.undirected => 2,
+            true => 1,
+            false => 0,
+        };
+        [(edge.src, edge.dst), (edge.dst, edge.src)].into_iter().take(ways)
+    }
+
+    pub fn edges<'a>(&'a self, graph: &'a Graph, at: &[Vertex]) -> impl Iterator<Item = &'a Edge> + use<'a> {
+        let ends = (at[self.src], at[self.dst]);
+        graph.edges.iter().filter(move |edge| self.placements(graph, edge).any(|pair| pair == ends))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Element {
+    Vertex(Variable),
+    /// By the arrow's name.
+    Edge(usize),
+}
+
+#[derive(Clone)]
+pub enum Term {
+    Constant(Value),
+    W(Element),
+    Id(Element),
+    Ts(usize),
+    Minus(Box<[Term; 2]>),
+    Times(Box<[Term; 2]>),
+}
+
+#[derive(Clone)]
+pub enum Test {
+    Compare(Term, &'static str, Term),
+    In(Term, Vec<Value>),
+    IsNull(Term),
+    StartsWith(Term, &'static str),
+    /// The regular expression `[0-9]+`.
+    IsDigits(Term),
+    Edge(Arrow),
+    Not(Box<Test>),
+    And(Box<[Test; 2]>),
+    Or(Box<[Test; 2]>),
+}
+
+/// A choice of vertices and edges for the elements that a test reads.
+pub struct Choice<'a> {
+    pub graph: &'a Graph,
+    pub ids: &'a [&'static str],
+    pub vertices: &'a [Vertex],
+    pub edges: BTreeMap<usize, &'a Edge>,
+}
+
+impl Term {
+    fn value(&self, choice: &Choice<'_>) -> Option<Value> {
+        let numbers = |terms: &[Term; 2], op: fn(f64, f64) -> f64| match (
+            terms[0].value(choice)?,
+            terms[1].value(choice)?,
+        ) {
+            (Value::Number(a), Value::Number(b)) => Some(Value::Number(op(a, b))),
+            _ => None,
+        };
+        match self {
+            Self::Constant(value) => Some(*value),
+            Self::W(Element::Vertex(variable)) => choice.graph.vertices[&choice.vertices[*variable]].w,
+            Self::W(Element::Edge(name)) => choice.edges[name].w,
+            Self::Id(Element::Vertex(variable)) => Some(Value::Text(choice.ids[choice.vertices[*variable]])),
+            Self::Id(Element::Edge(name)) => choice.edges[name].id.map(Value::Text),
+            Self::Ts(name) => choice.edges[name].ts.map(|ts| Value::Number(ts as f64)),
+            Self::Minus(terms) => numbers(terms, |a, b| a - b),
+            Self::Times(terms) => numbers(terms, |a, b| a * b),
+        }
+    }
+
+    fn elements(&self) -> BTreeSet<Element> {
+        match self {
+            Self::Constant(_) => BTreeSet::new(),
+            Self::W(element) | Self::Id(element) => [*element].into(),
+            Self::Ts(name) => [Element::Edge(*name)].into(),
+            Self::Minus(terms) | Self::Times(terms) => terms.iter().flat_map(Self::elements).collect(),
+        }
+    }
+}
+
+impl Test {
+    pub fn truth(&self, choice: &Choice<'_>) -> Option<bool> {
+        let text = |term: &Term| if let Value::Text(text) = term.value(choice)? { Some(text) } else { None };
+        let settled_by =
+            |tests: &[Test; 2], decisive: bool| match tests.each_ref().map(|test| test.truth(choice)) {
+                truths if truths.contains(&Some(decisive)) => Some(decisive),
+                [first, second] => first.and(second),
+            };
+        match self {
+            Self::Compare(left, op, right) => compare(left.value(choice)?, op, right.value(choice)?),
+            Self::In(term, values) => Some(values.contains(&term.value(choice)?)),
+            Self::IsNull(term) => Some(term.value(choice).is_none()),
+            Self::StartsWith(term, prefix) => Some(text(term)?.starts_with(prefix)),
+            Self::IsDigits(term) => Some(text(term)?.bytes().all(|byte| byte.is_ascii_digit())),
+            Self::Edge(arrow) => Some(arrow.edges(choice.graph, choice.vertices).next().is_some()),
+            Self::Not(test) => Some(!test.truth(choice)?),
+            Self::And(tests) => settled_by(tests, false),
+            Self::Or(tests) => settled_by(tests, true),
+        }
+    }
+
+    pub fn elements(&self) -> BTreeSet<Element> {
+        match self {
+            Self::Compare(left, _, right) => &left.elements() | &right.elements(),
+            Self::In(term, _) | Self::IsNull(term) | Self::StartsWith(term, _) | Self::IsDigits(term) => {
+                term.elements()
+            }
+            Self::Edge(arrow) => [Element::Vertex(arrow.src), Element::Vertex(arrow.dst)].into(),
+            Self::Not(test) => test.elements(),
+            Self::And(tests) | Self::Or(tests) => tests.iter().flat_map(Self::elements).collect(),
+        }
+    }
+
+    /// Whether it is a condition on one element, or several such joined by `AND`.
+    fn suits_simulation(&self) -> bool {
+        match self {
+            Self::And(tests) => tests.iter().all(Self::suits_simulation),
+            _ => self.elements().len() == 1 && !self.tests_an_edge(),
+        }
+    }
+
+    fn tests_an_edge(&self) -> bool {
+        match self {
+            Self::Edge(_) => true,
+            Self::Not(test) => test.tests_an_edge(),
+            Self::And(tests) | Self::Or(tests) => tests.iter().any(Self::tests_an_edge),
+            _ => false,
+        }
+    }
+}
+
+fn compare(left: Value, op: &str, right: Value) -> Option<bool> {
+    let order = match (left, right) {
+        (Value::Number(a), Value::Number(b)) => a.partial_cmp(&b),
+        (Value::Text(a), Value::Text(b)) => Some(a.cmp(b)),
+        _ => None,
+    };
+    Some(match op {
+        "=" => left == right,
+        "<>" => left != right,
+        _ => op.contains(match order? {
+            Ordering::Less => '<',
+            Ordering::Equal => '=',
+            Ordering::Greater => '>',
+        }),
+    })
+}
+
+#[derive(Clone)]
+pub struct Query {
+    pub variables: BTreeMap<Variable, Demand>,
+    pub arrows: Vec<Arrow>,
+    /// All must be true.
+    pub tests: Vec<Test>,
+    pub semantics: Semantics,
+    pub distinct: bool,
+}
+
+impl Query {
+    /// The variables within `radius` edges of `start`.
+    pub fn near(&self, start: Variable, radius: usize) -> Set {
+        ball(start, radius, &self.arrows.iter().map(|arrow| (arrow.src, arrow.dst)).collect::<Vec<_>>())
+    }
+
+    pub fn variable_set(&self) -> Set {
+        self.variables.keys().fold(0, |set, &variable| set | bit(variable))
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.variables.keys().next().is_some_and(|&first| self.near(first, usize::MAX) == self.variable_set())
+    }
+
+    pub fn suits_its_semantics(&self) -> bool {
+        (!self.distinct || self.semantics.is_injective())
+            && (self.semantics.binds() || self.tests.iter().all(Test::suits_simulation))
+    }
+
+    pub fn has_all_it_names(&self) -> bool {
+        self.tests.iter().flat_map(Test::elements).all(|element| match element {
+            Element::Vertex(variable) => self.variables.contains_key(&variable),
+            Element::Edge(name) => self.arrows.iter().any(|arrow| arrow.name == Some(name)),
+        })
+    }
+}
+
+impl fmt::Display for Query {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let vertices =
+            self.variables.iter().rev().map(|(&variable, demand)| format!("({}{demand})", letter(variable)));
+        let paths: Vec<_> = vertices.chain(self.arrows.iter().map(Arrow::to_string)).collect();
+        write!(f, "MATCH {}", paths.join(", "))?;
+        for (index, test) in self.tests.iter().enumerate() {
+            write!(f, " {} {test}", if index == 0 { "WHERE" } else { "AND" })?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Demand {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, label) in self.labels.iter().enumerate() {
+            write!(f, "{}{label}", if index == 0 { ':' } else { '|' })?;
+        }
+        self.w.map_or(Ok(()), |w| write!(f, " {{w: {w}}}"))
+    }
+}
+
+impl fmt::Display for Arrow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = self.name.map(|name| Element::Edge(name).to_string()).unwrap_or_default();
+        let (src, dst, demand) = (letter(self.src), letter(self.dst), &self.demand);
+        match (self.either, src < dst) {
+            (true, _) => write!(f, "({src})-[{name}{demand}]-({dst})"),
+            (false, true) => write!(f, "({src})-[{name}{demand}]->({dst})"),
+            (false, false) => write!(f, "({dst})<-[{name}{demand}]-({src})"),
+        }
+    }
+}
+
+impl fmt::Display for Element {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Vertex(variable) => write!(f, "{}", letter(*variable)),
+            Self::Edge(name) => write!(f, "e{name}"),
+        }
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => write!(f, "{number}"),
+            Self::Text(text) => write!(f, "'{text}'"),
+        }
+    }
+}
+
+impl fmt::Display for Term {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Constant(value) => write!(f, "{value}"),
+            Self::W(element) => write!(f, "{element}.w"),
+            Self::Id(element) => write!(f, "{element}.id"),
+            Self::Ts(name) => write!(f, "{}.ts", Element::Edge(*name)),
+            Self::Minus(terms) => write!(f, "({} - {})", terms[0], terms[1]),
+            Self::Times(terms) => write!(f, "{} * {}", terms[0], terms[1]),
+        }
+    }
+}
+
+impl fmt::Display for Test {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Compare(left, op, right) => write!(f, "{left} {op} {right}"),
+            Self::In(term, values) => {
+                write!(
+                    f,
+                    "{term} IN [{}]",
+                    values.iter().map(Value::to_string).collect::<Vec<_>>().join(", ")
+                )
+            }
+            Self::IsNull(term) => write!(f, "{term} IS NULL"),
+            Self::StartsWith(term, prefix) => write!(f, "{term} STARTS WITH '{prefix}'"),
+            Self::IsDigits(term) => write!(f, "{term} =~ '[0-9]+'"),
+            Self::Edge(arrow) => write!(f, "{arrow}"),
+            Self::Not(test) => write!(f, "NOT {test}"),
+            Self::And(tests) => write!(f, "({} AND {})", tests[0], tests[1]),
+            Self::Or(tests) => write!(f, "({} OR {})", tests[0], tests[1]),
+        }
+    }
+}
