@@ -1,10 +1,22 @@
 //! Keeps simulation relations up to date.
+//!
+//! A pattern becomes [`Rules`] over links, and a [`Relation`] is the largest set of pairs that obeys
+//! them. The semantics with balls keep the dual relation and cut their [`Balls`] from it.
+
+mod balls;
+mod effort;
+mod minimise;
+mod relation;
+mod rules;
 
 use std::time::Instant;
 
+use self::balls::Balls;
+use self::relation::{Flips, Relation};
+use self::rules::{Pair, Rules};
 use crate::Pattern;
 use crate::cache::{Adjacency, Caches, Change, LinkId, Side};
-use crate::graph::{Graph, Paged, VertexId};
+use crate::graph::{Graph, Paged, Text, VertexId};
 use crate::workers::Workers;
 
 /// One result: a vertex related to a variable, within the ball of `center` if the semantics has balls.
@@ -39,28 +51,45 @@ pub(crate) struct Context<'a> {
 pub(crate) struct OutOfTime;
 
 /// The results of one pattern under one of the six simulation semantics.
-pub(crate) struct Simulation {}
+pub(crate) struct Simulation {
+    /// The variables' names, by which an edited pattern finds them again.
+    names: Vec<Text>,
+    links: Vec<LinkId>,
+    relation: Relation,
+    balls: Option<Balls>,
+}
 
 impl Simulation {
     /// Acquires the links that the pattern needs. It has no results until [`Simulation::compute`].
     pub(crate) fn acquire(pattern: &Pattern, graph: &mut Graph, caches: &mut Caches) -> Self {
-        todo!()
+        let mut links = Vec::new();
+        let rules = Rules::acquire(pattern, graph, caches, &mut links);
+        let balls = Balls::acquire(pattern, &rules, graph, caches, &mut links);
+        let names = pattern.query.variables.iter().map(|variable| variable.name.clone()).collect();
+        Self { names, links, relation: Relation::new(rules), balls }
     }
 
     /// The links it acquired, one entry per acquisition. The monitor releases them.
     pub(crate) fn links(&self) -> &[LinkId] {
-        todo!()
+        &self.links
     }
 
     /// Computes the results from scratch.
     pub(crate) fn compute(&mut self, context: Context<'_>) -> Result<(), OutOfTime> {
-        todo!()
+        self.relation.compute(context)?;
+        self.compute_balls(context)
     }
 
     /// Computes the results of an edited pattern, reusing what it can of `old`, which is up to
     /// date and whose links are still there.
     pub(crate) fn compute_from(&mut self, old: &Simulation, context: Context<'_>) -> Result<(), OutOfTime> {
-        todo!()
+        let former: Vec<_> = self.names.iter().map(|name| old.names.binary_search(name).ok()).collect();
+        self.relation.compute_from(&old.relation, &former, context)?;
+        self.compute_balls(context)
+    }
+
+    fn compute_balls(&mut self, context: Context<'_>) -> Result<(), OutOfTime> {
+        self.balls.as_mut().map_or(Ok(()), |balls| balls.compute(&self.relation, context))
     }
 
     /// Takes in one event's net changes to its own links. The adjacency already has them all.
@@ -69,32 +98,82 @@ impl Simulation {
         changes: &[Change],
         context: Context<'_>,
     ) -> Result<Difference, OutOfTime> {
-        todo!()
+        let was_total = self.relation.is_total();
+        let flips = self.relation.update(changes, context)?;
+        match &mut self.balls {
+            Some(balls) => balls.update(&self.relation, changes, &flips, context),
+            None => Ok(self.difference(was_total, flips)),
+        }
+    }
+
+    /// The relation is shown only while it is total, so it can also come or go as a whole.
+    fn difference(&self, was_total: bool, mut flips: Flips) -> Difference {
+        let (removed, added) = match (was_total, self.relation.is_total()) {
+            (true, true) => (flips.left, flips.joined),
+            (false, false) => (Vec::new(), Vec::new()),
+            (false, true) => (Vec::new(), self.relation.pairs().collect()),
+            (true, false) => {
+                flips.joined.sort_unstable();
+                let stayed = self.relation.pairs().filter(|pair| flips.joined.binary_search(pair).is_err());
+                flips.left.extend(stayed);
+                (flips.left, Vec::new())
+            }
+        };
+        let name = |mut pairs: Vec<Pair>| {
+            pairs.sort_unstable();
+            pairs.into_iter().flat_map(|pair| self.relation.rules().results(None, pair)).collect()
+        };
+        Difference { removed: name(removed), added: name(added), region: flips.region }
     }
 
     /// The current results, in an order that depends only on them.
     pub(crate) fn results(&self) -> impl Iterator<Item = Related> + '_ {
-        std::iter::empty()
+        let rules = self.relation.rules();
+        let shown = (self.balls.is_none() && self.relation.is_total()).then(|| self.relation.sorted_pairs());
+        let plain = shown.into_iter().flatten().map(|pair| (None, pair));
+        let in_balls = self.balls.iter().flat_map(Balls::pairs).map(|(center, pair)| (Some(center), pair));
+        plain.chain(in_balls).flat_map(|(center, pair)| rules.results(center, pair))
     }
 
     pub(crate) fn len(&self) -> u64 {
-        todo!()
+        match &self.balls {
+            Some(balls) => balls.len(),
+            None if self.relation.is_total() => self.candidates(),
+            None => 0,
+        }
     }
 
     /// How many (variable, vertex) pairs the relation holds, total or not.
     pub(crate) fn candidates(&self) -> u64 {
-        todo!()
+        let nodes = self.relation.rules().node_of.iter();
+        nodes.map(|&node| self.relation.members(node).len() as u64).sum()
     }
 }
 
 /// For the static isomorphism search: per variable, the vertices that survive dual simulation
 /// over `arcs` (variable, neighbour, side from the first to the second; each pattern edge from both
 /// ends), and cardinality simulation too if `injective`. Every match lies within them.
+///
+/// Every variable must have an arc. That of a lone one is the link of its vertices.
 pub(crate) fn prune(
     variables: usize,
     arcs: &[(usize, usize, Side)],
     injective: bool,
     context: Context<'_>,
 ) -> Result<Vec<Paged<bool>>, OutOfTime> {
-    todo!()
+    let adjacency = context.adjacency;
+    let mut relation = Relation::new(match injective {
+        true => Rules::counting(variables, arcs.iter().map(|&arc| (arc.2, arc)), adjacency),
+        false => Rules::minimal(variables, arcs, adjacency),
+    });
+    relation.compute(context)?;
+    let survivors = |&node: &usize| {
+        let mut set = Paged::default();
+        relation.members(node).iter().for_each(|&vertex| *set.get_mut(vertex) = true);
+        set
+    };
+    Ok(relation.rules().node_of.iter().map(survivors).collect())
 }
+
+#[cfg(test)]
+mod tests;

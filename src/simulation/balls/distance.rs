@@ -1,0 +1,126 @@
+//! Whether a vertex is within a ball of the whole graph, without drawing that ball.
+//!
+//! In a small world such a ball is most of the graph. So each question is a search from both ends,
+//! and the one from the centre is kept for the next question. A yes stands while the path found is
+//! there. A no stands until a vertex whose list was read gets a new neighbour: the lists read reach
+//! `a` steps from one end and `b` from the other, where `a + b` is the radius, so a path whose new
+//! edges all avoid them has at least `a + 1 + b` steps.
+
+use super::visited::Visited;
+use super::watch::Watch;
+use crate::cache::Neighbours;
+use crate::graph::VertexId;
+use crate::simulation::OutOfTime;
+use crate::simulation::effort::Timer;
+
+/// A breadth-first search that goes one layer at a time.
+#[derive(Default)]
+struct Search {
+    seen: Visited,
+    /// Per vertex seen, the place of the one it was reached from.
+    parents: Vec<u32>,
+    /// How many of the vertices seen have had their lists read. The rest are the last layer.
+    read: usize,
+    depth: u32,
+    /// The length of the last layer's lists, once known.
+    cost: Option<usize>,
+}
+
+impl Search {
+    fn restart(&mut self, start: VertexId) {
+        self.seen.clear();
+        self.seen.insert(start);
+        self.parents.clear();
+        self.parents.push(0);
+        (self.read, self.depth, self.cost) = (0, 0, None);
+    }
+
+    fn cost(&mut self, graph: &Neighbours) -> usize {
+        *self.cost.get_or_insert_with(|| self.seen[self.read..].iter().map(|&v| graph.of(v).len()).sum())
+    }
+
+    /// Adds a layer, unless it meets a `goal` on the way, which leaves the search unfinished.
+    fn widen(
+        &mut self,
+        graph: &Neighbours,
+        timer: &mut Timer,
+        goal: impl Fn(VertexId) -> bool,
+    ) -> Result<Option<VertexId>, OutOfTime> {
+        let layer = self.read..self.seen.len();
+        (self.read, self.depth, self.cost) = (layer.end, self.depth + 1, None);
+        for place in layer {
+            let neighbours = graph.of(self.seen[place]);
+            timer.spend(neighbours.len())?;
+            for vertex in neighbours.iter() {
+                if self.seen.insert(vertex) {
+                    self.parents.push(place as u32);
+                    if goal(vertex) {
+                        return Ok(Some(vertex));
+                    }
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The edges of the way back from a vertex that it has seen.
+    fn path(&self, vertex: VertexId) -> impl Iterator<Item = Watch> + '_ {
+        let places =
+            std::iter::successors(self.seen.place(vertex), |&place| Some(self.parents[place] as usize));
+        let edge = |place: usize| Watch::edge(self.seen[place], self.seen[self.parents[place] as usize]);
+        places.take_while(|&place| place != 0).map(edge)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Distances {
+    near: Search,
+    far: Search,
+    /// What the far searches have cost since the near one last grew. Once that exceeds the cost of
+    /// its next layer, the layer would have paid for itself.
+    far_cost: usize,
+    /// How many vertices of the near search are watched for growth.
+    watched: usize,
+}
+
+impl Distances {
+    pub(super) fn restart(&mut self, centre: VertexId) {
+        self.near.restart(centre);
+        (self.far_cost, self.watched) = (0, 0);
+    }
+
+    /// The length of a path from the centre to `vertex`, if there is one no longer than `radius`.
+    /// Appends what the answer depends on to `watches`.
+    pub(super) fn within(
+        &mut self,
+        radius: u32,
+        vertex: VertexId,
+        graph: &Neighbours,
+        timer: &mut Timer,
+        watches: &mut Vec<Watch>,
+    ) -> Result<Option<u32>, OutOfTime> {
+        let Self { near, far, .. } = self;
+        far.restart(vertex);
+        let mut meeting = near.seen.place(vertex).map(|_| vertex);
+        while meeting.is_none() && near.depth + far.depth < radius {
+            if near.cost(graph) <= self.far_cost + far.cost(graph) {
+                self.far_cost = 0;
+                near.widen(graph, timer, |_| false)?;
+                meeting = far.seen[far.read..].iter().copied().find(|&v| near.seen.place(v).is_some());
+            } else {
+                let before = far.seen.len();
+                meeting = far.widen(graph, timer, |v| near.seen.place(v).is_some())?;
+                self.far_cost += far.seen.len() - before;
+            }
+        }
+        let Some(meeting) = meeting else {
+            let read = near.seen[self.watched..near.read].iter().chain(&far.seen[..far.read]);
+            watches.extend(read.copied().map(Watch::growth));
+            self.watched = near.read;
+            return Ok(None);
+        };
+        let before = watches.len();
+        watches.extend(near.path(meeting).chain(far.path(meeting)));
+        Ok(Some((watches.len() - before) as u32))
+    }
+}

@@ -1,0 +1,223 @@
+//! The semantics with balls: strong, strict and tight.
+//!
+//! The dual simulation within a ball lies within that of the whole graph, and falls apart along the
+//! components of its match graph. So a ball is only ever explored through that match graph, from its
+//! centre. It notes what its outcome depends on, and is redone when an event touches any of that.
+
+mod distance;
+mod shape;
+mod survey;
+mod visited;
+mod watch;
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use parking_lot::Mutex;
+
+use self::shape::Shape;
+use self::survey::{Ball, Survey, Terrain};
+use self::watch::{Watch, Watchers};
+use super::effort::share;
+use super::relation::{Flips, Relation};
+use super::rules::{Pair, Rules};
+use super::{Context, Difference, OutOfTime};
+use crate::cache::{Adjacency, Caches, Change, LinkId, LinkKey, Overlap, Role, Side, Span};
+use crate::graph::{Graph, Paged, VertexId};
+use crate::pattern::Filter;
+use crate::{Pattern, Semantics};
+
+/// A guess at the list entries that one ball reads, to decide whether to wake the workers.
+const STEPS_PER_BALL: usize = if cfg!(test) { 4 } else { 256 };
+
+/// Bounds the new balls that are held beside the ones they replace.
+const BALLS_AT_ONCE: usize = if cfg!(test) { 5 } else { 4096 };
+
+pub(super) struct Balls {
+    radius: u32,
+    /// A vertex has a ball if it is related to one of these nodes.
+    central: u128,
+    /// All edges, if distances are measured in the whole graph and not in the match graph.
+    whole: Option<Side>,
+    /// The dual relation by vertex: a set of nodes each.
+    roles: Paged<u128>,
+    balls: BTreeMap<VertexId, Ball>,
+    watchers: Watchers,
+    len: u64,
+    /// Each worker's scratch space.
+    surveys: Vec<Mutex<Survey>>,
+}
+
+impl Balls {
+    /// `None` if the semantics has no balls. Appends to `links` what it acquires.
+    pub(super) fn acquire(
+        pattern: &Pattern,
+        rules: &Rules,
+        graph: &mut Graph,
+        caches: &mut Caches,
+        links: &mut Vec<LinkId>,
+    ) -> Option<Self> {
+        let shape = || Shape::of(&pattern.query);
+        let (radius, central) = match pattern.semantics {
+            Semantics::Strong | Semantics::Strict => (shape().diameter, u128::MAX),
+            Semantics::Tight => {
+                let Shape { radius, centre, .. } = shape();
+                (radius, 1 << rules.node_of[centre])
+            }
+            _ => return None,
+        };
+        let whole = (pattern.semantics == Semantics::Strong && radius > 0).then(|| {
+            let [from, edge, to] = [(); 3].map(|()| Filter::default());
+            let (span, role, overlap) = (Span::Either, Role::Required, Overlap::Allowed);
+            caches.acquire(LinkKey { from, edge, to, span, role, overlap }, graph)
+        });
+        links.extend(whole.map(Side::link));
+        let (roles, balls, watchers, surveys) = Default::default();
+        Some(Self { radius, central, whole, roles, balls, watchers, len: 0, surveys })
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Every centre with each pair of its result, in order.
+    pub(super) fn pairs(&self) -> impl Iterator<Item = (VertexId, Pair)> + '_ {
+        self.balls.iter().flat_map(|(&centre, ball)| ball.pairs.iter().map(move |&pair| (centre, pair)))
+    }
+
+    pub(super) fn compute(&mut self, relation: &Relation, context: Context<'_>) -> Result<(), OutOfTime> {
+        (self.roles, self.balls, self.watchers, self.len) = Default::default();
+        relation.pairs().for_each(|pair| *self.roles.get_mut(pair.vertex) |= 1 << pair.node());
+        let centres = self.roles.iter().filter(|(_, roles)| roles & self.central != 0);
+        let centres: Vec<_> = centres.map(|(vertex, _)| vertex).collect();
+        self.redo(&centres, relation, context, |_, _, _| {})
+    }
+
+    /// `relation` has just taken in `changes`, with `flips` as the outcome.
+    pub(super) fn update(
+        &mut self,
+        relation: &Relation,
+        changes: &[Change],
+        flips: &Flips,
+        context: Context<'_>,
+    ) -> Result<Difference, OutOfTime> {
+        for pair in flips.left.iter().chain(&flips.joined) {
+            *self.roles.get_mut(pair.vertex) ^= 1 << pair.node();
+        }
+        let rules = relation.rules();
+        let centres = self.reached(rules, changes, flips, context.adjacency);
+        let mut difference = Difference { region: flips.region + centres.len() as u64, ..Default::default() };
+        self.redo(&centres, relation, context, |centre, pair, present| {
+            let results = if present { &mut difference.added } else { &mut difference.removed };
+            results.extend(rules.results(Some(centre), pair));
+        })?;
+        Ok(difference)
+    }
+
+    /// The centres, old and new, whose balls an event may have changed, in order.
+    fn reached(
+        &self,
+        rules: &Rules,
+        changes: &[Change],
+        flips: &Flips,
+        adjacency: &Adjacency,
+    ) -> Vec<VertexId> {
+        let is_related = |pair: Pair| self.roles.get(pair.vertex) >> pair.node() & 1 == 1;
+        let (mut centres, mut touched) = (Vec::new(), Vec::new());
+        for pair in flips.left.iter().chain(&flips.joined) {
+            centres.extend((self.central >> pair.node() & 1 == 1).then_some(pair.vertex));
+            touched.extend([Watch::inner(pair.vertex), Watch::rim(pair.vertex)]);
+        }
+        // A pair that joins brings edges into the match graph. Those that go with a pair that
+        // leaves matter only to the balls that held it.
+        for pair in &flips.joined {
+            for need in rules.needs_of(pair.node()) {
+                let neighbours = adjacency[need.side].of(pair.vertex).iter();
+                touched
+                    .extend(neighbours.filter(|&w| is_related(Pair::new(need.target, w))).map(Watch::inner));
+            }
+        }
+        for change in changes {
+            let Change { v, w, .. } = *change;
+            if rules.concerned(change).any(|(_, pair, neighbour)| is_related(pair) && is_related(neighbour)) {
+                touched.extend([Watch::inner(v), Watch::inner(w)]);
+                centres.extend(self.watchers.of_both(Watch::rim(v), Watch::rim(w)));
+            }
+            if self.whole.is_some_and(|whole| whole.link() == change.link) {
+                let watches =
+                    if change.inserted { [v, w].map(Watch::growth) } else { [Watch::edge(v, w); 2] };
+                touched.extend(watches.into_iter().filter(|&watch| self.watchers.of(watch).next().is_some()));
+            }
+        }
+        touched.sort_unstable();
+        touched.dedup();
+        let mut distinct = centres.len();
+        for watch in touched {
+            centres.extend(self.watchers.of(watch));
+            // Neighbouring vertices are in much the same balls, so repeats would pile up.
+            if centres.len() > 2 * distinct + BALLS_AT_ONCE {
+                centres.sort_unstable();
+                centres.dedup();
+                distinct = centres.len();
+            }
+        }
+        centres.sort_unstable();
+        centres.dedup();
+        centres
+    }
+
+    /// Replaces the balls of `centres`, and reports each pair that comes into a result or leaves it.
+    fn redo(
+        &mut self,
+        centres: &[VertexId],
+        relation: &Relation,
+        context: Context<'_>,
+        mut report: impl FnMut(VertexId, Pair, bool),
+    ) -> Result<(), OutOfTime> {
+        self.surveys.resize_with(context.workers.len(), Mutex::default);
+        for centres in centres.chunks(BALLS_AT_ONCE) {
+            let (roles, adjacency) = (&self.roles, context.adjacency);
+            let terrain = Terrain { relation, roles, adjacency, whole: self.whole, radius: self.radius };
+            let balls = share(context, centres.len() * STEPS_PER_BALL, centres.iter(), |&centre, worker| {
+                match roles.get(centre) & self.central {
+                    0 => Ok(Ball::default()),
+                    _ => self.surveys[worker.index].lock().ball(centre, terrain, &mut worker.timer),
+                }
+            })?;
+            for (&centre, new) in centres.iter().zip(balls) {
+                let old = self.balls.remove(&centre).unwrap_or_default();
+                compare(&old.watches, &new.watches, |watch, present| {
+                    self.watchers.set(watch, centre, present)
+                });
+                compare(&old.pairs, &new.pairs, |pair, present| {
+                    let results = relation.rules().nodes[pair.node()].variables.len() as u64;
+                    self.len = if present { self.len + results } else { self.len - results };
+                    report(centre, pair, present);
+                });
+                if !new.watches.is_empty() {
+                    self.balls.insert(centre, new);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Reports the items that only one of two sorted sets has, and whether that is the new one.
+fn compare<T: Copy + Ord>(mut old: &[T], mut new: &[T], mut report: impl FnMut(T, bool)) {
+    while let ([before, old_rest @ ..], [after, new_rest @ ..]) = (old, new) {
+        match before.cmp(after) {
+            Ordering::Equal => (old, new) = (old_rest, new_rest),
+            Ordering::Less => {
+                report(*before, false);
+                old = old_rest;
+            }
+            Ordering::Greater => {
+                report(*after, true);
+                new = new_rest;
+            }
+        }
+    }
+    old.iter().for_each(|&item| report(item, false));
+    new.iter().for_each(|&item| report(item, true));
+}

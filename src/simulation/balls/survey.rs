@@ -1,0 +1,248 @@
+//! Working out one ball.
+
+use super::distance::Distances;
+use super::visited::Visited;
+use super::watch::Watch;
+use crate::cache::{Adjacency, Side};
+use crate::graph::{List, Paged, VertexId};
+use crate::simulation::OutOfTime;
+use crate::simulation::effort::Timer;
+use crate::simulation::relation::Relation;
+use crate::simulation::rules::{Need, Pair, bits};
+
+/// A list this many times longer than the ball is searched for each member, not read through.
+const SEARCH_RATIO: usize = if cfg!(test) { 1 } else { 16 };
+
+/// Both lists are sorted. A vertex that is no centre has the default.
+#[derive(Default)]
+pub(super) struct Ball {
+    pub(super) pairs: Box<[Pair]>,
+    pub(super) watches: Box<[Watch]>,
+}
+
+/// What all the balls of a pattern are drawn in.
+#[derive(Clone, Copy)]
+pub(super) struct Terrain<'a> {
+    pub(super) relation: &'a Relation,
+    pub(super) roles: &'a Paged<u128>,
+    pub(super) adjacency: &'a Adjacency,
+    pub(super) whole: Option<Side>,
+    pub(super) radius: u32,
+}
+
+impl<'a> Terrain<'a> {
+    fn needs(self, roles: u128) -> impl Iterator<Item = &'a Need> {
+        bits(roles).flat_map(move |node| self.relation.rules().needs_of(node))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Member {
+    /// The nodes it is related to in the whole graph, and those that it still is within the ball.
+    roles: u128,
+    kept: u128,
+    /// No less than its distance from the centre.
+    depth: u32,
+    /// Whether it may have neighbours in the match graph that are outside the ball.
+    cut: bool,
+    /// The index of its first pair in `Survey::starts`.
+    first_pair: usize,
+}
+
+/// Scratch space, kept from ball to ball.
+#[derive(Default)]
+pub(super) struct Survey {
+    /// The part of the ball that the match graph joins to the centre.
+    inside: Visited,
+    members: Vec<Member>,
+    outside: Visited,
+    distances: Distances,
+    /// Per pair, where its supports start.
+    starts: Vec<usize>,
+    supports: Vec<u32>,
+    /// Places and nodes that are no longer kept, but still count in supports.
+    dropped: Vec<(usize, usize)>,
+    component: Visited,
+    watches: Vec<Watch>,
+}
+
+impl Survey {
+    pub(super) fn ball(
+        &mut self,
+        centre: VertexId,
+        terrain: Terrain<'_>,
+        timer: &mut Timer,
+    ) -> Result<Ball, OutOfTime> {
+        self.gather(centre, terrain, timer)?;
+        self.count(terrain, timer)?;
+        let vertices = if self.dropped.is_empty() {
+            &self.inside
+        } else {
+            self.refine(terrain, timer)?;
+            self.connect(terrain, timer)?;
+            &self.component
+        };
+        let members = vertices.iter().filter_map(|&v| Some((v, self.members[self.inside.place(v)?].kept)));
+        let mut pairs: Box<[_]> =
+            members.flat_map(|(vertex, kept)| bits(kept).map(move |node| Pair::new(node, vertex))).collect();
+        pairs.sort_unstable();
+        self.watches.sort_unstable();
+        self.watches.dedup();
+        Ok(Ball { pairs, watches: self.watches[..].into() })
+    }
+
+    fn admit(&mut self, vertex: VertexId, depth: u32, terrain: Terrain<'_>) {
+        let roles = terrain.roles.get(vertex);
+        self.inside.insert(vertex);
+        self.members.push(Member { roles, kept: roles, depth, cut: false, first_pair: 0 });
+    }
+
+    /// Goes breadth first through the match graph. Whatever that reaches within the radius is inside.
+    /// Beyond it, only a short cut through the whole graph can bring a vertex in.
+    fn gather(&mut self, centre: VertexId, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        let Terrain { roles, adjacency, radius, .. } = terrain;
+        self.inside.clear();
+        self.outside.clear();
+        self.members.clear();
+        self.watches.clear();
+        self.distances.restart(centre);
+        self.admit(centre, 0, terrain);
+        let mut next = 0;
+        while let Some(&member) = self.members.get(next) {
+            let (place, vertex) = (next, self.inside[next]);
+            next += 1;
+            if member.depth == radius && terrain.whole.is_none() {
+                self.members[place].cut = true;
+                self.watches.push(Watch::rim(vertex));
+                continue;
+            }
+            self.watches.push(Watch::inner(vertex));
+            for need in terrain.needs(member.roles) {
+                let neighbours = adjacency[need.side].of(vertex);
+                timer.spend(neighbours.len())?;
+                for neighbour in neighbours.iter() {
+                    if roles.get(neighbour) >> need.target & 1 == 0 || self.inside.place(neighbour).is_some()
+                    {
+                        continue;
+                    }
+                    let depth = match terrain.whole.filter(|_| member.depth == radius) {
+                        None => Some(member.depth + 1),
+                        Some(_) if self.outside.place(neighbour).is_some() => None,
+                        Some(whole) => self.distances.within(
+                            radius,
+                            neighbour,
+                            &adjacency[whole],
+                            timer,
+                            &mut self.watches,
+                        )?,
+                    };
+                    if let Some(depth) = depth {
+                        self.admit(neighbour, depth, terrain);
+                    } else {
+                        self.outside.insert(neighbour);
+                        self.members[place].cut = true;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Works out the supports within the ball, and drops the pairs that lack one.
+    fn count(&mut self, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        let rules = terrain.relation.rules();
+        self.starts.clear();
+        self.supports.clear();
+        self.dropped.clear();
+        for (place, &vertex) in self.inside.iter().enumerate() {
+            self.members[place].first_pair = self.starts.len();
+            for node in bits(self.members[place].roles) {
+                let start = self.supports.len();
+                self.starts.push(start);
+                for index in rules.nodes[node].needs.clone() {
+                    let Need { side, target, .. } = rules.needs[index];
+                    let mut support = 0;
+                    if self.members[place].cut {
+                        each_inside(&self.inside, terrain.adjacency[side].of(vertex), timer, |other| {
+                            support += (self.members[other].roles >> target & 1) as u32;
+                        })?;
+                    } else {
+                        support = terrain.relation.support(index, vertex);
+                    }
+                    self.supports.push(support);
+                }
+                if self.supports[start..].contains(&0) {
+                    self.members[place].kept &= !(1 << node);
+                    self.dropped.push((place, node));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops what depended on the pairs dropped. Once the centre has none, the rest does not matter.
+    fn refine(&mut self, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        let rules = terrain.relation.rules();
+        while let Some((place, target)) = self.dropped.pop().filter(|_| self.members[0].kept != 0) {
+            for &index in &rules.nodes[target].needed_by {
+                let Need { node, back, .. } = rules.needs[index];
+                let offset = index - rules.nodes[node].needs.start;
+                each_inside(&self.inside, terrain.adjacency[back].of(self.inside[place]), timer, |other| {
+                    let member = &mut self.members[other];
+                    if member.kept >> node & 1 == 1 {
+                        let pair =
+                            member.first_pair + (member.roles & ((1 << node) - 1)).count_ones() as usize;
+                        let support = &mut self.supports[self.starts[pair] + offset];
+                        *support -= 1;
+                        if *support == 0 {
+                            member.kept &= !(1 << node);
+                            self.dropped.push((other, node));
+                        }
+                    }
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Finds the centre's component in the match graph of the pairs kept.
+    fn connect(&mut self, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        self.component.clear();
+        self.component.insert(self.inside[0]);
+        let mut next = 0;
+        while let Some(place) = self.component.get(next).and_then(|&vertex| self.inside.place(vertex)) {
+            next += 1;
+            for need in terrain.needs(self.members[place].kept) {
+                each_inside(
+                    &self.inside,
+                    terrain.adjacency[need.side].of(self.inside[place]),
+                    timer,
+                    |other| {
+                        if self.members[other].kept >> need.target & 1 == 1 {
+                            self.component.insert(self.inside[other]);
+                        }
+                    },
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Visits the place of each vertex of `list` that is inside. A hub on the rim of a small ball thus
+/// costs what the ball does.
+#[inline]
+fn each_inside(
+    inside: &Visited,
+    list: List<'_, VertexId>,
+    timer: &mut Timer,
+    visit: impl FnMut(usize),
+) -> Result<(), OutOfTime> {
+    timer.spend(list.len())?;
+    if list.len() > inside.len() * SEARCH_RATIO {
+        (0..inside.len()).filter(|&place| list.contains(inside[place])).for_each(visit);
+    } else {
+        list.iter().filter_map(|vertex| inside.place(vertex)).for_each(visit);
+    }
+    Ok(())
+}

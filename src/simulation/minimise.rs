@@ -1,0 +1,39 @@
+//! Finding the variables that have the same vertices in every graph.
+
+use foldhash::HashMap;
+
+use super::rules::{Arc, bits};
+use crate::cache::Side;
+
+/// Numbers the classes of variables that simulate each other, in order of their first members.
+///
+/// This is the pattern's simulation in itself. Labels and conditions need no comparing: every
+/// variable has an arc, and a side fixes those of both its ends.
+pub(super) fn classes(variables: usize, arcs: &[Arc]) -> Vec<usize> {
+    let mut targets = HashMap::<(usize, Side), u128>::default();
+    for &(variable, target, side) in arcs {
+        *targets.entry((variable, side)).or_default() |= 1 << target;
+    }
+    // Per variable, those that ask at least as much of a vertex.
+    let mut stricter = vec![u128::MAX >> (u128::BITS as usize - variables); variables];
+    let mut settled = false;
+    while !settled {
+        settled = true;
+        for &(variable, target, side) in arcs {
+            for other in bits(stricter[variable]) {
+                if targets.get(&(other, side)).is_none_or(|own| own & stricter[target] == 0) {
+                    stricter[variable] &= !(1 << other);
+                    settled = false;
+                }
+            }
+        }
+    }
+    let (mut class_of, mut classes) = (Vec::with_capacity(variables), 0);
+    for variable in 0..variables {
+        let mut earlier = bits(stricter[variable]).take_while(|&other| other < variable);
+        let twin = earlier.find(|&other| stricter[other] >> variable & 1 == 1);
+        class_of.push(twin.map_or(classes, |twin| class_of[twin]));
+        classes += usize::from(twin.is_none());
+    }
+    class_of
+}

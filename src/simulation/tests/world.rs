@@ -1,0 +1,117 @@
+//! A graph with its links, driven directly.
+
+use super::oracle::{Ask, Data, Item, Sketch};
+use crate::cache::{Caches, Change};
+use crate::graph::{EdgeFields, Graph, Labels, Props, TimeUnit, VertexId};
+use crate::simulation::{Context, Difference, Simulation};
+use crate::workers::Workers;
+use crate::{Pattern, Value};
+
+pub(super) struct World {
+    pub(super) graph: Graph,
+    pub(super) caches: Caches,
+    workers: Workers,
+}
+
+impl World {
+    pub(super) fn new(undirected: bool, threads: usize) -> Self {
+        let graph = Graph::new(undirected, TimeUnit::default());
+        Self { graph, caches: Caches::default(), workers: Workers::new(threads) }
+    }
+
+    pub(super) fn context(&self) -> Context<'_> {
+        Context { adjacency: &self.caches.contents.adjacency, workers: &self.workers, deadline: None }
+    }
+
+    /// Ends an event: applies to the links what has been done to the graph since the last one.
+    pub(super) fn commit(&mut self) -> Vec<Change> {
+        let mut changes = Vec::new();
+        self.graph.seal();
+        self.caches.catalog.changes_of_event(&self.graph, &mut changes);
+        for round in changes.chunks(1) {
+            self.caches.contents.open_round(round, 1, &self.workers);
+            self.caches.contents.close_round(round);
+        }
+        self.graph.forget();
+        self.graph.recycle();
+        changes
+    }
+
+    pub(super) fn acquire(&mut self, query: &str, semantics: &str) -> Simulation {
+        let pattern = Pattern::parse(query).unwrap().with_semantics(semantics.parse().unwrap()).unwrap();
+        Simulation::acquire(&pattern, &mut self.graph, &mut self.caches)
+    }
+
+    pub(super) fn watch(&mut self, query: &str, semantics: &str) -> Simulation {
+        self.commit();
+        let mut simulation = self.acquire(query, semantics);
+        simulation.compute(self.context()).unwrap();
+        simulation
+    }
+
+    pub(super) fn update(&mut self, simulation: &mut Simulation) -> Difference {
+        let changes = self.commit();
+        simulation.update(&changes, self.context()).unwrap()
+    }
+
+    /// Adds an edge. An id that starts with a capital letter has that letter as its label.
+    pub(super) fn add(&mut self, src: &str, dst: &str) {
+        let label = |id: &str| id.starts_with(char::is_uppercase).then(|| id[..1].into());
+        self.graph
+            .add_edge(&EdgeFields { src_label: label(src), dst_label: label(dst), ..ends(src, dst) }, None);
+    }
+
+    pub(super) fn add_path(&mut self, ids: &str) {
+        ids.split(' ').collect::<Vec<_>>().windows(2).for_each(|pair| self.add(pair[0], pair[1]));
+    }
+
+    pub(super) fn remove(&mut self, src: &str, dst: &str) {
+        self.graph.remove_edge(&ends(src, dst));
+    }
+
+    pub(super) fn id(&self, vertex: VertexId) -> String {
+        self.graph.names.get(vertex).to_text().into()
+    }
+
+    /// The graph as the oracle wants it.
+    pub(super) fn data(&self) -> Data {
+        let graph = &self.graph;
+        let item = |labels: &Labels, label, props: Option<&Props>| Item {
+            label: labels.text(label).map(ToString::to_string).unwrap_or_default(),
+            heavy: props.and_then(|props| props.get("w")) == Some(&Value::Int(1)),
+        };
+        let vertices =
+            graph.vertices().map(|(v, label)| (v, item(&graph.vertex_labels, label, graph.props(v))));
+        let mut edges = Vec::new();
+        for pair in graph.edges.pairs() {
+            graph.edges.each(pair, |key, data| {
+                edges.push((pair.0, pair.1, item(&graph.edge_labels, key.label, Some(&data.props))));
+            });
+        }
+        Data { undirected: graph.edges.is_undirected(), vertices: vertices.collect(), edges }
+    }
+}
+
+pub(super) fn ends(src: &str, dst: &str) -> EdgeFields {
+    EdgeFields { src: src.into(), dst: dst.into(), ..EdgeFields::default() }
+}
+
+/// Names the variables so that name order is the sketch's order.
+pub(super) fn cypher(sketch: &Sketch) -> String {
+    let show = |ask: Ask| {
+        let colon = if ask.labels.is_empty() { "" } else { ":" };
+        format!("{colon}{}{}", ask.labels.join("|"), if ask.heavy { " {w: 1}" } else { "" })
+    };
+    let variables =
+        sketch.variables.iter().enumerate().map(|(index, &ask)| format!("(v{index:03}{})", show(ask)));
+    let lines = sketch.lines.iter().map(|line| {
+        format!(
+            "(v{:03})-[{}]-{}(v{:03})",
+            line.src,
+            show(line.ask),
+            if line.either { "" } else { ">" },
+            line.dst
+        )
+    });
+    format!("MATCH {}", variables.chain(lines).collect::<Vec<_>>().join(", "))
+}
