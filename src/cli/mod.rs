@@ -11,6 +11,7 @@ mod flags;
 mod generate;
 mod listen;
 mod progress;
+mod replay;
 mod run;
 mod setup;
 mod units;
@@ -36,6 +37,7 @@ struct Cli {
 #[derive(clap::Subcommand)]
 enum Command {
     Run(Box<run::Args>),
+    Replay(Box<replay::Args>),
     Convert(convert::Args),
     Generate(generate::Args),
     /// Print a script that completes commands and flags in a shell
@@ -56,6 +58,7 @@ fn execute() -> Result<(), Failure> {
     let matches = config::parse(command(), std::env::args_os().collect(), &std::env::vars_os().collect())?;
     match Cli::from_arg_matches(&matches).map_err(Failure::usage)?.command {
         Command::Run(args) => run::run(*args),
+        Command::Replay(args) => replay::run(*args),
         Command::Convert(args) => convert::run(args),
         Command::Generate(args) => generate::run(args),
         Command::Completions { shell } => {

@@ -61,7 +61,7 @@ fn shrink(mut case: Case, mut fault: String, mode: Mode) -> (Case, String) {
     }
 }
 
-fn files(case: &Case) -> Vec<(String, String)> {
+pub fn files(case: &Case) -> Vec<(String, String)> {
     let mut files: Vec<_> =
         case.patterns.iter().map(|(name, query)| (format!("{name}.cypher"), format!("{query}\n"))).collect();
     if !case.graph.is_empty() {
@@ -72,9 +72,12 @@ fn files(case: &Case) -> Vec<(String, String)> {
 }
 
 fn arguments(case: &Case, Mode { emit, threads, match_cache }: Mode) -> String {
-    let mut line = format!(
-        "run --events events.jsonl --on-error skip --emit {emit} --threads {threads} --match-cache {match_cache}"
-    );
+    format!("run --emit {emit} --threads {threads} --match-cache {match_cache} {}", set_up(case))
+}
+
+/// The flags that go with [`files`].
+pub fn set_up(case: &Case) -> String {
+    let mut line = String::from("--events events.jsonl --on-error skip");
     let mut flag = |wanted: bool, text: &str| line.extend(wanted.then(|| format!(" {text}")));
     flag(case.undirected, "--undirected");
     flag(!case.graph.is_empty(), "--graph graph.jsonl");

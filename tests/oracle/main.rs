@@ -13,6 +13,7 @@ mod graph;
 mod mistakes;
 mod query;
 mod random;
+mod replay;
 mod simulation;
 mod world;
 

@@ -1,0 +1,43 @@
+//! Matching from scratch, on a copy of the graph that has never seen the stream.
+
+use std::time::{Duration, Instant};
+
+use crate::graph::Text;
+use crate::monitor::{Initial, Op, Settings, Sink, Snapshot};
+use crate::{Error, Event, Monitor, Pattern};
+
+const EVENTS_PER_LOAD: usize = 4096;
+
+pub(super) fn patterns_of(snapshot: &Snapshot) -> Vec<(Text, Pattern)> {
+    snapshot.progress.patterns.iter().map(|(name, pattern, ..)| (name.clone(), pattern.clone())).collect()
+}
+
+/// A monitor with the snapshot's graph and these patterns, not yet started.
+pub(super) fn copy(
+    snapshot: &Snapshot,
+    settings: &Settings,
+    patterns: Vec<(Text, Pattern)>,
+) -> Result<Monitor, Error> {
+    // No event follows, so a window has nothing to expire and keeping matches would be wasted time.
+    let mut monitor = Monitor::new(Settings { window: None, match_cache: 0, ..settings.clone() });
+    let puts = patterns.into_iter().map(|(name, Pattern { query, semantics, distinct })| {
+        Event::from(Op::PutPattern {
+            name,
+            query: Box::new(query),
+            semantics: Some(semantics),
+            distinct: Some(distinct),
+        })
+    });
+    let mut events = puts.chain(snapshot.events()).peekable();
+    while events.peek().is_some() {
+        let chunk: Vec<_> = events.by_ref().take(EVENTS_PER_LOAD).collect();
+        monitor.load(&chunk).map_err(|(_, cause)| cause)?;
+    }
+    Ok(monitor)
+}
+
+pub(super) fn timed_start(monitor: &mut Monitor, sink: &mut dyn Sink) -> Result<Duration, Error> {
+    let began = Instant::now();
+    monitor.start(Initial::Report, sink)?;
+    Ok(began.elapsed())
+}
