@@ -16,6 +16,8 @@ mod simulation;
 mod workers;
 
 pub use error::Error;
+#[cfg(fuzzing)]
+pub use format::checks;
 pub use graph::Value;
 pub use monitor::{Event, Monitor};
 pub use pattern::{Pattern, Semantics};

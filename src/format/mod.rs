@@ -4,6 +4,8 @@
 //! and one of the parsers `json`, `graph` and `table`, which `reader` picks and drives.
 
 mod batch;
+#[cfg(any(test, fuzzing))]
+pub mod checks;
 mod date;
 mod delta;
 mod encoding;

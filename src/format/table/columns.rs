@@ -9,7 +9,7 @@ use crate::graph::Text;
 const SRC: &[&str] = &["src", "source", "from"];
 const DST: &[&str] = &["dst", "target", "to"];
 const LABEL: &[&str] = &["label", "type"];
-const TS: &[&str] = &["ts", "time", "timestamp"];
+const TS: &[&str] = &["ts", "timestamp", "time"];
 const VERTEX: &[&str] = &["id", "vertex", "node", "vertexid", "nodeid"];
 
 /// The index of each column that has a role.

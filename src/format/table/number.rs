@@ -35,7 +35,7 @@ impl Numbers {
 
     /// `None` if the text is not a number.
     pub(super) fn parse(&mut self, text: &str) -> Result<Option<Value>, Error> {
-        if !text.starts_with('0')
+        if !text.trim_start_matches(['+', '-']).starts_with('0')
             && let Ok(whole) = text.parse()
         {
             return Ok(Some(Value::Int(whole)));

@@ -1,0 +1,158 @@
+//! The layouts of tables.
+
+use super::*;
+use crate::format::MAX_LINE;
+
+fn columns(names: &str) -> ReadOptions {
+    ReadOptions { columns: Some(names.parse().unwrap()), ..ReadOptions::default() }
+}
+
+fn skipping(lines: u64) -> ReadOptions {
+    ReadOptions { skip_lines: Some(lines), ..ReadOptions::default() }
+}
+
+fn payments() -> [Event; 2] {
+    [edge_with("007", "bo", r#","props":{"amount":12.5}"#), edge_with("bo", "7", r#","props":{"amount":3}"#)]
+}
+
+#[test]
+fn ordinary_files_read_like_a_clean_one() {
+    for text in [
+        "src,dst,amount\n007,bo,12.5\nbo,7,3\n",
+        "SOURCE;Target;amount\n007;bo;12,5\nbo;7;3\n",
+        "From\tTo\tamount\n007\tbo\t12.5\nbo\t7\t3\n",
+        "src  dst amount\n 007 bo\t12,5\nbo    7 3 \n",
+        "src|dst|amount\n007|bo|12.5\nbo|7|3\n",
+        "amount,to,from\n12.5,bo,007\n3,7,bo\n",
+        "\"src\",\"dst\",\"amount\"\n\"007\",\"bo\",\"12.5\"\n\"bo\",\"7\",\"3\"\n",
+        "src , dst , amount\n007 , \"bo\" , \"12,5\"\nbo,\u{a0}7, 3\n",
+        "src,dst,amount,\n007,bo,12.5,\n,,,\n   \n% note\nbo,7,3,\n,,,\n",
+        ",src,dst,amount\n0,007,bo,12.5\n1,bo,7,3\n",
+        "sep=;\nsrc;dst;amount\n007;bo;12.5\nbo;7;3\n",
+        "src,dst,amount\n007,bo,12.5\n\u{feff}src,dst,amount\nbo,7,3\n",
+    ] {
+        assert_eq!(read(text).clean(), payments(), "{text}");
+        assert_eq!(
+            checks::read_in_steps(text.as_bytes(), 1, ReadOptions::default()).clean(),
+            payments(),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_title_above_a_header_is_passed_over() {
+    for title in
+        ["Report\n", "Payments from May to June\n\n", "Report,,\n,,\n", "Bank, branch 7\nMarch 2025\n"]
+    {
+        let text = format!("{title}src,dst,amount\n007,bo,12.5\nbo,7,3\n");
+        assert_eq!(read(text).warned(&["title"]), payments(), "{title}");
+    }
+    assert_eq!(read("My edges\nsrc dst\n1 2\n").warned(&["in:2:", "title"]), [edge("1", "2")]);
+    read("a b\nfrom to\nc d\n").refused(&["in:2:", "--skip-lines 1", "--columns"]);
+    read("Edges\n1,2\n").refused(&["in:1:", "--skip-lines 1"]);
+    // A slow pipe shows the header only after the title was taken for an edge.
+    checks::read_in_steps(b"My edges\nsrc dst\n1 2\n", 1, ReadOptions::default())
+        .refused(&["in:2:", "header"]);
+}
+
+#[test]
+fn without_a_header_the_first_two_columns_are_the_ends() {
+    for text in
+        ["1 2 9\n3 4 9\n", "1,2,x y\n3,4,z\n", "1 2 0,5\n3 4 1,5\n", "1\t2\n3 4\n", "1;2;0,5\n3;4;1,5\n"]
+    {
+        assert_eq!(read(text).clean(), [edge("1", "2"), edge("3", "4")], "{text}");
+    }
+    assert_eq!(read("New York,Los Angeles\n").clean(), [edge("New York", "Los Angeles")]);
+    let colons = ReadOptions { delimiter: ":".parse().ok(), ..ReadOptions::default() };
+    assert_eq!(read_with("a b:c,d\n", colons).clean(), [edge("a b", "c,d")]);
+}
+
+#[test]
+fn every_role_has_its_column() {
+    let text =
+        "OP,Src,Dst,Type,Timestamp,ID,Src Label,dst_label,time\n+,a,b,01,5,02,A,B,6\nDelete,a,b,,7\nx,a,b\n";
+    let members = r#","label":"01","ts":5,"id":"02","src_label":"A","dst_label":"B","props":{"time":6}"#;
+    let expected =
+        [edge_with("a", "b", members), event(r#"{"op":"remove_edge","src":"a","dst":"b","ts":7}"#)];
+    assert_eq!(read(text).refused(&["in:4:", "unknown op `x`"]), expected);
+    read("src,dst,w,w\n").refused(&["in:1:", "`w`", "--columns"]);
+}
+
+#[test]
+fn named_columns_replace_any_header() {
+    for header in ["", "src,junk,dst,amount\n", "payer,note,payee,value\n"] {
+        let text = format!("{header}007,x,bo,12.5\nbo,y,7,3\n");
+        assert_eq!(read_with(text, columns("src,-,dst,amount")).clean(), payments(), "{header}");
+    }
+    assert_eq!(read_with("1,2,3\n", columns("dst,src")).warned(&["--columns names 2"]), [edge("2", "1")]);
+    for names in ["a,b", "src", "src,dst,w,w"] {
+        assert!(names.parse::<crate::format::Columns>().is_err());
+    }
+}
+
+#[test]
+fn a_property_takes_the_spelling_that_patterns_use() {
+    let options = ReadOptions { properties: vec!["amount".into()], ..ReadOptions::default() };
+    assert_eq!(read_with("SRC,DST,AMOUNT\n007,bo,12.5\nbo,7,3\n", options).clean(), payments());
+}
+
+#[test]
+fn a_doubtful_first_row_is_refused_until_a_flag_settles_it() {
+    let long: String = (0..60).map(|n| format!("{n} {}\n", n + 1)).collect();
+    for (text, cause) in [
+        ("3 3\n1 2\n2 3\n3 1\n".to_owned(), "numbers of vertices"),
+        ("900 4000\n1\t2\n".to_owned(), "numbers of vertices"),
+        (format!("900 4000\n{long}"), "numbers of vertices"),
+        ("u v\n1 2\n".to_owned(), "header"),
+        ("payer,payee,amount\nann,bo,5\n".to_owned(), "--columns"),
+    ] {
+        assert_eq!(read(&text).refused(&["in:1:", cause, "--skip-lines 1", "--skip-lines 0"]), []);
+        assert_eq!(read_with(&text, skipping(0)).clean().len(), text.lines().count());
+        assert_eq!(read_with(&text, skipping(1)).clean().len(), text.lines().count() - 1);
+    }
+    read("%%MatrixMarket matrix\n5 5 1\n1 2 1\n").refused(&["in:2:", "--skip-lines 2"]);
+    for text in ["1 2\n2 3\n3 1\n", "3 1\n1 2\n", "5 9\n1 2\n2 3\n", "a 1\n2 3\n", &long] {
+        assert_eq!(read(text).clean().len(), text.lines().count());
+    }
+}
+
+#[test]
+fn quotes_hold_delimiters_quotes_and_line_ends() {
+    let outcome = read("src,dst\n\"a,\"\"b\"\"\",\" c\n\n# d\"\n5\" disk,e\n");
+    assert_eq!(outcome.clean(), [edge("a,\"b\"", " c\n\n# d"), edge("5\" disk", "e")]);
+    assert_eq!([&outcome.events[0].0, &outcome.events[1].0], ["in:2", "in:5"]);
+    assert_eq!(read("src dst\n\"a b\"\t\"c d\"\n").clean(), [edge("a b", "c d")]);
+    assert_eq!(read("a,b\nc,\"d\ne,f\n").refused(&["in:2:", "quote"]), [edge("a", "b")]);
+}
+
+#[test]
+fn an_open_quote_cannot_take_more_than_16_mib() {
+    let line = format!("{}\n", "x".repeat(MAX_LINE / 2 + 1));
+    read(format!("a,b\nc,\"\n{line}{line}")).refused(&["in:2:", "16 MiB"]);
+}
+
+#[test]
+fn rows_of_the_wrong_width_are_not_silent() {
+    read("src,dst,amount\na,b,1,5\n").refused(&["in:2:", "4 fields, not 3"]);
+    read("src,dst,amount\na,b,1\nTotal,,1\n").refused(&["in:3:", "no dst"]);
+    read("src,dst,amount\na,b\nc,d\n").warned(&["in:2:", "2 fields, not 3"]);
+    read(format!("src,dst{}\n", ",x".repeat(20_000))).refused(&["in:1:", "16384 columns"]);
+}
+
+#[test]
+fn label_files_declare_vertices() {
+    let read = |text| read_with(text, ReadOptions::default().for_labels());
+    let expected =
+        [r#"{"op":"add_vertex","id":1,"label":"007"}"#, r#"{"op":"add_vertex","id":2,"label":"B"}"#]
+            .map(event);
+    for text in
+        ["1 007\n2 B\n", "ID,Label\n1,007\n2,B\n", "label;account\n007;1\nB;2\n", "node,dept\n1,007\n2,B\n"]
+    {
+        assert_eq!(read(text).clean(), expected, "{text}");
+    }
+    assert_eq!(read("person,dept\n1,007\n2,B\n").warned(&["header"]), expected);
+    let with_props = event(r#"{"op":"add_vertex","id":"a","label":"A","props":{"risk":7}}"#);
+    assert_eq!(read("id,label,risk\na,A,7\n").clean(), [with_props]);
+    read("a,A\nb\n").refused(&["in:2:", "no label"]);
+}

@@ -1,0 +1,2 @@
+// The payer and the payee use one device.
+MATCH (payer:Account)-[:PAYS]->(payee:Account), (payer)-[:USES]->(device:Device)<-[:USES]-(payee)
