@@ -73,7 +73,7 @@ fn becoming_total_looks_only_at_the_missing_pair() {
 
 #[test]
 fn only_the_balls_that_an_event_reaches_are_redone() {
-    for (semantics, balls) in [("strong", 3), ("strict", 3), ("tight", 2)] {
+    for (semantics, balls) in [("strong", 3), ("strict", 2), ("tight", 2)] {
         let mut world = World::new(false, 1);
         for index in 0..100 {
             world.add_path(&format!("A{index} B{index} A{index} hub"));
