@@ -13,6 +13,8 @@ mod listen;
 mod progress;
 mod replay;
 mod run;
+#[cfg(feature = "kafka")]
+mod serve;
 mod setup;
 mod units;
 
@@ -38,6 +40,8 @@ struct Cli {
 enum Command {
     Run(Box<run::Args>),
     Replay(Box<replay::Args>),
+    #[cfg(feature = "kafka")]
+    Serve(Box<serve::Args>),
     Convert(convert::Args),
     Generate(generate::Args),
     /// Print a script that completes commands and flags in a shell
@@ -59,6 +63,8 @@ fn execute() -> Result<(), Failure> {
     match Cli::from_arg_matches(&matches).map_err(Failure::usage)?.command {
         Command::Run(args) => run::run(*args),
         Command::Replay(args) => replay::run(*args),
+        #[cfg(feature = "kafka")]
+        Command::Serve(args) => serve::run(*args),
         Command::Convert(args) => convert::run(args),
         Command::Generate(args) => generate::run(args),
         Command::Completions { shell } => {

@@ -1,6 +1,10 @@
 //! What a running monitor shows to the outside: Kafka, snapshots, HTTP, metrics and logs.
 
 mod http;
+#[cfg(feature = "kafka")]
+pub(crate) mod kafka;
+#[cfg(feature = "kafka")]
+mod snapshot;
 mod telemetry;
 
 pub(crate) use http::{Address, Observer, Reporter, Staged, Token};

@@ -1,0 +1,161 @@
+//! `motifwatch serve`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::flags::{DataFlags, EngineFlags, PatternFlags};
+use super::listen::ListenArgs;
+use super::setup::Setup;
+use super::{Failure, units};
+use crate::Error;
+use crate::monitor::{Budget, Initial};
+use crate::service::kafka::{self, Clients, Config, OutputMode, Seed, Shard, Topics};
+
+/// Watch a Kafka topic and publish the deltas to another, exactly once
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  motifwatch serve --brokers 127.0.0.1:9092 --data-topic payments --output-topic rings \\\n    \
+    --query '(a)-[:PAYS]->(b)-[:PAYS]->(c)-[:PAYS]->(a)' --distinct --state state"
+)]
+pub(super) struct Args {
+    /// Bootstrap servers, separated by commas
+    #[arg(long, value_name = "HOST:PORT")]
+    brokers: String,
+
+    /// The events, one JSON object per record
+    #[arg(long, value_name = "TOPIC", value_parser = kafka_name)]
+    data_topic: String,
+
+    /// Events that put, edit and drop patterns. They go ahead of waiting data
+    #[arg(long, value_name = "TOPIC", value_parser = kafka_name)]
+    pattern_topic: Option<String>,
+
+    /// Where the deltas go
+    #[arg(long, value_name = "TOPIC", value_parser = kafka_name)]
+    output_topic: String,
+
+    /// Where rejected records go [default: they are logged and counted]
+    #[arg(long, value_name = "TOPIC", value_parser = kafka_name)]
+    dead_letter_topic: Option<String>,
+
+    /// Where progress is recorded; created if it is missing [default: NAME-progress]
+    #[arg(long, value_name = "TOPIC", value_parser = kafka_name)]
+    progress_topic: Option<String>,
+
+    /// The instance's identity, the same for all its shards. A second start fences the first
+    #[arg(long, default_value = "motifwatch", value_parser = kafka_name)]
+    name: String,
+
+    /// The folder for snapshots [default: none, and every start rebuilds from the topics]
+    #[arg(long, value_name = "DIR")]
+    state: Option<PathBuf>,
+
+    /// Watch only the patterns whose names fall to shard I of N, counting from 0
+    #[arg(long, value_name = "I/N", default_value = "0/1")]
+    shard: Shard,
+
+    /// What a removed match becomes
+    #[arg(long, value_name = "MODE", value_enum, default_value_t)]
+    output_mode: OutputMode,
+
+    /// Any librdkafka setting. A value `env:NAME` or `file:PATH` is read from there. Repeatable
+    #[arg(short = 'X', long, value_name = "KEY=VALUE")]
+    kafka: Vec<String>,
+
+    /// Do not report the matches that --graph already holds
+    #[arg(long)]
+    skip_initial: bool,
+
+    /// Suspend a pattern when one event changes more of its matches than this; 0 for no limit
+    #[arg(long, value_name = "N", default_value_t = 1_000_000)]
+    max_matches: u64,
+
+    /// Suspend a pattern when one event takes it longer than this; 0 for no limit
+    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = time_or_zero)]
+    max_time: Duration,
+
+    /// Reject a record whose value is larger than this
+    #[arg(long, value_name = "SIZE", default_value = "512KiB", value_parser = units::bytes)]
+    max_record_bytes: usize,
+
+    /// How much of the stream a recovery may have to replay
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = units::duration)]
+    snapshot_interval: Duration,
+
+    /// How long a start waits for an answer from the brokers
+    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = units::duration)]
+    connect_timeout: Duration,
+
+    #[command(flatten)]
+    patterns: PatternFlags,
+
+    #[command(flatten)]
+    data: DataFlags,
+
+    #[command(flatten)]
+    engine: EngineFlags,
+
+    #[command(flatten)]
+    watching: ListenArgs,
+}
+
+/// Kafka's rule for topics. It also keeps `--name` safe in a file name.
+fn kafka_name(text: &str) -> Result<String, &'static str> {
+    let legal = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+    if (1..=249).contains(&text.len()) && text.bytes().all(legal) && !matches!(text, "." | "..") {
+        Ok(text.to_owned())
+    } else {
+        Err("expected up to 249 letters, digits, dots, underscores and hyphens")
+    }
+}
+
+fn time_or_zero(text: &str) -> Result<Duration, String> {
+    if matches!(text, "0" | "0s") { Ok(Duration::ZERO) } else { units::duration(text) }
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let topics = Topics {
+        data: args.data_topic,
+        patterns: args.pattern_topic,
+        output: args.output_topic,
+        dead_letters: args.dead_letter_topic,
+        progress: args.progress_topic.unwrap_or_else(|| format!("{}-progress", args.name)),
+    };
+    for (index, (flag, topic)) in topics.by_flag().enumerate() {
+        if let Some((other, _)) = topics.by_flag().take(index).find(|(_, earlier)| *earlier == topic) {
+            return Err(Failure::usage(format!(
+                "{other} and {flag} are both {topic}: each needs its own topic"
+            )));
+        }
+    }
+    if args.brokers.trim().is_empty() {
+        return Err(Failure::usage("--brokers is empty: expected HOST:PORT"));
+    }
+    let clients = Clients::new(&args.brokers, &args.kafka).map_err(Failure::usage)?;
+    let observer = args.watching.start()?;
+    let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, None)?;
+    let config = Config {
+        clients,
+        topics,
+        name: args.name,
+        shard: args.shard,
+        state: args.state,
+        output_mode: args.output_mode,
+        snapshot_interval: args.snapshot_interval,
+        connect_timeout: args.connect_timeout,
+        max_record_bytes: args.max_record_bytes,
+        budget: Budget {
+            matches: Some(args.max_matches).filter(|&matches| matches > 0),
+            time: Some(args.max_time).filter(|time| !time.is_zero()),
+        },
+        settings: setup.settings.clone(),
+        initial: if args.skip_initial { Initial::Skip } else { Initial::Report },
+        patterns: std::mem::take(&mut setup.patterns),
+    };
+    let seed: Seed<'_> = Box::new(|load| match setup.feed(load) {
+        Ok(_) | Err(Failure::ClosedPipe) => Ok(()),
+        Err(Failure::Run(error)) => Err(error),
+        Err(Failure::Usage(message)) => Err(Error::new(message)),
+    });
+    Ok(kafka::serve(&config, seed, observer)?)
+}

@@ -1,0 +1,266 @@
+//! librdkafka's settings, and what its clients report in the background.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use rdkafka::admin::AdminClient;
+use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
+use rdkafka::consumer::{BaseConsumer, ConsumerContext};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::producer::{DeliveryResult, ProducerContext, ThreadedProducer};
+use rdkafka::{ClientConfig, ClientContext, Message};
+
+use crate::Error;
+
+/// Exactly-once rests on these, so `-X` may not set them.
+const RESERVED: &[&str] = &[
+    "acks",
+    "allow.auto.create.topics",
+    "auto.commit.enable",
+    "auto.offset.reset",
+    "bootstrap.servers",
+    "delivery.report.only.error",
+    "enable.auto.commit",
+    "enable.idempotence",
+    "enable.partition.eof",
+    "group.id",
+    "isolation.level",
+    "metadata.broker.list",
+    "request.required.acks",
+    "transactional.id",
+];
+
+/// Second names of settings that have a default here, which would otherwise compete with it.
+const ALIASES: &[(&str, &str)] =
+    &[("queue.buffering.max.ms", "linger.ms"), ("compression.codec", "compression.type")];
+
+const CONSUMER: &[(&str, &str)] = &[
+    ("auto.offset.reset", "error"),
+    ("enable.auto.commit", "false"),
+    ("enable.partition.eof", "true"),
+    ("isolation.level", "read_committed"),
+    // The merge of the partitions waits for a fetch that sits behind a long poll.
+    ("fetch.wait.max.ms", "50"),
+    // Per partition. With the default backoff, a full queue stops its partition for a second.
+    ("queued.max.messages.kbytes", "8192"),
+    ("fetch.queue.backoff.ms", "10"),
+];
+
+const PRODUCER: &[(&str, &str)] = &[
+    ("compression.type", "lz4"),
+    ("queue.buffering.max.kbytes", "65536"),
+    // A transaction that follows another at once is first told to try again.
+    ("retry.backoff.ms", "2"),
+    // All deltas of one event go into one transaction.
+    ("transaction.timeout.ms", "300000"),
+];
+
+/// Makes Kafka clients. It has no `Debug`, as it holds secrets.
+pub(crate) struct Clients {
+    pub(super) brokers: String,
+    overrides: BTreeMap<String, String>,
+    secrets: Arc<[String]>,
+    /// The most that a record's key, value and headers may take together.
+    pub(super) record_limit: usize,
+    pub(super) transaction_timeout: Duration,
+}
+
+impl Clients {
+    /// `settings` are `key=value`, where a value may be `env:VARIABLE` or `file:PATH`.
+    pub(crate) fn new(brokers: &str, settings: &[String]) -> Result<Self, Error> {
+        let (mut overrides, mut secrets) = (BTreeMap::new(), Vec::new());
+        for setting in settings {
+            // Not quoted, because it may be a password that lost its key.
+            let (key, given) = setting.split_once('=').ok_or_else(|| Error::new("-X expects key=value"))?;
+            let key = key.trim();
+            if RESERVED.contains(&key.strip_prefix("topic.").unwrap_or(key)) {
+                return Err(Error::new(format!("-X cannot set {key}: serve sets it itself")));
+            }
+            let value = resolve(given).map_err(|error| error.at(format_args!("-X {key}")))?;
+            let sensitive = ["password", "secret", "passphrase", "pem", "jaas", "oauthbearer.config"];
+            if !value.is_empty() && (value != given || sensitive.iter().any(|word| key.contains(word))) {
+                secrets.push(value.clone());
+            }
+            let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, name)| name);
+            overrides.insert(key.to_owned(), value);
+        }
+        let mut clients = Self {
+            brokers: brokers.to_owned(),
+            overrides,
+            secrets: secrets.into(),
+            record_limit: 0,
+            transaction_timeout: Duration::ZERO,
+        };
+        let native =
+            clients.config(PRODUCER).create_native_config().map_err(|error| clients.refusal(error))?;
+        let number = |key: &str| {
+            let value = native.get(key).map_err(|error| clients.refusal(error))?;
+            value.parse::<u32>().map_err(|error| Error::new(format!("-X {key}: {error}")))
+        };
+        let (message_bytes, millis) = (number("message.max.bytes")?, number("transaction.timeout.ms")?);
+        // The rest is for the framing of the record and of its batch.
+        clients.record_limit = message_bytes as usize - 200;
+        clients.transaction_timeout = Duration::from_millis(millis.into());
+        Ok(clients)
+    }
+
+    pub(super) fn consumer(&self, group: &str) -> Result<BaseConsumer<Context>, Error> {
+        self.create(self.config(CONSUMER).set("group.id", group))
+    }
+
+    pub(super) fn producer(&self, transactional_id: &str) -> Result<ThreadedProducer<Context>, Error> {
+        self.create(self.config(PRODUCER).set("transactional.id", transactional_id))
+    }
+
+    pub(super) fn admin(&self) -> Result<AdminClient<Context>, Error> {
+        self.create(&self.config(&[]))
+    }
+
+    fn config(&self, defaults: &[(&str, &str)]) -> ClientConfig {
+        let mut config = ClientConfig::new();
+        config
+            .set("bootstrap.servers", &self.brokers)
+            .set("client.id", "motifwatch")
+            .set("allow.auto.create.topics", "false")
+            .set("socket.keepalive.enable", "true")
+            .set_log_level(RDKafkaLogLevel::Debug);
+        config.extend(defaults.iter().map(|&(key, value)| (key.to_owned(), value.to_owned())));
+        config.extend(self.overrides.clone());
+        config
+    }
+
+    fn create<T: FromClientConfigAndContext<Context>>(&self, config: &ClientConfig) -> Result<T, Error> {
+        let context = Context { secrets: self.secrets.clone(), reports: Mutex::default() };
+        config.create_with_context(context).map_err(|error| self.refusal(error))
+    }
+
+    fn refusal(&self, error: KafkaError) -> Error {
+        let message = match error {
+            // Its own text quotes the value.
+            KafkaError::ClientConfig(_, cause, key, _) => format!("-X {key}: {cause}"),
+            KafkaError::ClientCreation(cause) => format!("the Kafka settings cannot be used: {cause}"),
+            other => other.to_string(),
+        };
+        Error::new(redact(&self.secrets, &message))
+    }
+}
+
+fn resolve(value: &str) -> Result<String, Error> {
+    match value.split_once(':') {
+        Some(("env", name)) => {
+            std::env::var(name).map_err(|_| Error::new(format!("the variable {name} is not set to any text")))
+        }
+        Some(("file", path)) => match std::fs::read_to_string(path) {
+            Ok(text) => Ok(text.trim_end_matches(['\r', '\n']).to_owned()),
+            Err(error) => Err(Error::new(format!("cannot read {path}: {error}"))),
+        },
+        _ => Ok(value.to_owned()),
+    }
+}
+
+fn redact(secrets: &[String], text: &str) -> String {
+    secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"))
+}
+
+/// What a client's callbacks have been told.
+#[derive(Default)]
+pub(super) struct Reports {
+    /// The last trouble with a connection.
+    pub(super) trouble: Option<String>,
+    /// Whether that was a failed TLS or SASL handshake, which waiting does not mend.
+    pub(super) refused: bool,
+    /// The topic and the cause of the first record that was not delivered.
+    pub(super) undelivered: Option<(String, KafkaError)>,
+    /// Where the last record that was sent with [`TRACK_OFFSET`] went.
+    pub(super) tracked_offset: Option<i64>,
+}
+
+pub(super) const TRACK_OFFSET: usize = 1;
+
+pub(super) struct Context {
+    secrets: Arc<[String]>,
+    pub(super) reports: Mutex<Reports>,
+}
+
+impl ClientContext for Context {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        let message = redact(&self.secrets, message);
+        // Failures also come to `error`, and every client is given the other kinds' settings too.
+        if level as i32 > RDKafkaLogLevel::Warning as i32 || matches!(facility, "FAIL" | "CONFWARN") {
+            tracing::debug!("Kafka: {facility}: {message}");
+        } else {
+            tracing::warn!("Kafka: {message}");
+        }
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        let code = error.rdkafka_error_code();
+        if matches!(code, Some(Code::PartitionEOF | Code::AllBrokersDown)) {
+            return;
+        }
+        let reason = redact(&self.secrets, reason);
+        tracing::warn!("Kafka: {reason}");
+        let mut reports = self.reports.lock();
+        let refused = matches!(code, Some(Code::Authentication | Code::SaslAuthenticationFailed | Code::SSL));
+        if refused || !reports.refused {
+            (reports.trouble, reports.refused) = (Some(reason), refused);
+        }
+    }
+}
+
+impl ConsumerContext for Context {}
+
+impl ProducerContext for Context {
+    type DeliveryOpaque = usize;
+
+    fn delivery(&self, result: &DeliveryResult<'_>, mark: usize) {
+        match result {
+            Ok(record) if mark == TRACK_OFFSET => self.reports.lock().tracked_offset = Some(record.offset()),
+            Ok(_) => {}
+            // These follow from another record's failure.
+            Err((KafkaError::MessageProduction(Code::PurgeQueue | Code::PurgeInflight), _)) => {}
+            Err((error, record)) => {
+                self.reports
+                    .lock()
+                    .undelivered
+                    .get_or_insert_with(|| (record.topic().to_owned(), error.clone()));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(setting: &str) -> String {
+        Clients::new("127.0.0.1:1", &[setting.to_owned()]).err().expect(setting).to_string()
+    }
+
+    #[test]
+    fn bad_settings_are_named_without_their_secrets() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "hunter2\n").unwrap();
+        let from_file = format!("security.protocol=file:{}", file.path().display());
+        for (setting, named) in [
+            ("hunter2", "key=value"),
+            ("sasl.pasword=hunter2", "sasl.pasword"),
+            (&from_file, "security.protocol"),
+            ("sasl.password=env:MOTIFWATCH_TEST_UNSET", "MOTIFWATCH_TEST_UNSET"),
+            ("topic.auto.offset.reset=latest", "serve sets it itself"),
+        ] {
+            let message = refusal(setting);
+            assert!(message.contains(named) && !message.contains("hunter2"), "{message}");
+        }
+    }
+
+    #[test]
+    fn a_setting_beats_the_default_under_either_name() {
+        let settings = ["compression.codec=zstd".to_owned(), "message.max.bytes=5000".to_owned()];
+        let clients = Clients::new("127.0.0.1:1", &settings).unwrap();
+        assert_eq!(clients.config(PRODUCER).get("compression.type"), Some("zstd"));
+        assert_eq!(clients.record_limit, 4800);
+    }
+}

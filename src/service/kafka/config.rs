@@ -1,0 +1,111 @@
+//! What `serve` is told.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::client::Clients;
+use super::progress::{Input, Partition};
+use crate::graph::Text;
+use crate::monitor::{Budget, Initial, Settings};
+use crate::{Error, Pattern};
+
+pub(crate) struct Config {
+    pub(crate) clients: Clients,
+    pub(crate) topics: Topics,
+    pub(crate) name: String,
+    pub(crate) shard: Shard,
+    pub(crate) state: Option<PathBuf>,
+    pub(crate) output_mode: OutputMode,
+    pub(crate) snapshot_interval: Duration,
+    pub(crate) connect_timeout: Duration,
+    pub(crate) max_record_bytes: usize,
+    pub(crate) budget: Budget,
+    pub(crate) settings: Settings,
+    pub(crate) initial: Initial,
+    /// The patterns given by flag, for all shards.
+    pub(crate) patterns: Vec<(Text, Pattern)>,
+}
+
+impl Config {
+    /// The transactional id, the consumer group, and the start of the snapshots' file names.
+    pub(super) fn instance(&self) -> String {
+        match self.shard.count {
+            1 => self.name.clone(),
+            _ => format!("{}-shard-{}", self.name, self.shard.index),
+        }
+    }
+}
+
+pub(crate) struct Topics {
+    pub(crate) data: String,
+    pub(crate) patterns: Option<String>,
+    pub(crate) output: String,
+    pub(crate) dead_letters: Option<String>,
+    pub(crate) progress: String,
+}
+
+impl Topics {
+    /// Each topic in use with its flag.
+    pub(crate) fn by_flag(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        [
+            ("--data-topic", Some(self.data.as_str())),
+            ("--pattern-topic", self.patterns.as_deref()),
+            ("--output-topic", Some(self.output.as_str())),
+            ("--dead-letter-topic", self.dead_letters.as_deref()),
+            ("--progress-topic", Some(self.progress.as_str())),
+        ]
+        .into_iter()
+        .filter_map(|(flag, topic)| Some((flag, topic?)))
+    }
+
+    pub(super) fn inputs(&self) -> impl Iterator<Item = (Input, &str)> {
+        let patterns = self.patterns.as_deref().map(|topic| (Input::Patterns, topic));
+        patterns.into_iter().chain([(Input::Data, self.data.as_str())])
+    }
+
+    /// The topic of an input partition.
+    pub(super) fn of(&self, partition: Partition) -> &str {
+        match partition.input {
+            Input::Data => &self.data,
+            Input::Patterns => self.patterns.as_deref().expect("recovery has checked the recorded topics"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum OutputMode {
+    /// Every addition and removal is a record
+    #[default]
+    Deltas,
+    /// A removal is a tombstone, so a compacted topic holds the current matches
+    Upsert,
+}
+
+/// Which of the patterns are this instance's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Shard {
+    pub(super) index: u16,
+    pub(super) count: u16,
+}
+
+impl Shard {
+    /// Part of the recorded state: another hash would move patterns between running shards.
+    pub(super) fn owner(self, pattern: &str) -> u16 {
+        (crc32fast::hash(pattern.as_bytes()) % u32::from(self.count)) as u16
+    }
+}
+
+impl FromStr for Shard {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        text.split_once('/')
+            .and_then(|(index, count)| Some(Self { index: index.parse().ok()?, count: count.parse().ok()? }))
+            .filter(|shard| shard.index < shard.count)
+            .ok_or_else(|| Error::new("expected I/N with I from 0 to N-1, such as 0/3"))
+    }
+}

@@ -1,0 +1,199 @@
+//! From records to events. The live stream and the replay share this, so they cannot disagree.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use rdkafka::Message;
+
+use super::config::{Config, Shard};
+use super::progress::{Offsets, Partition, Reading, Rules};
+use crate::graph::Timestamp;
+use crate::monitor::Op;
+use crate::{Error, Event, Semantics};
+
+#[derive(Clone, Copy)]
+pub(super) struct Decoder {
+    shard: Shard,
+    windowed: bool,
+    semantics: Semantics,
+    distinct: bool,
+    max_record_bytes: usize,
+}
+
+impl Decoder {
+    pub(super) fn new(config: &Config, rules: &Rules) -> Result<Self, Error> {
+        Ok(Self {
+            shard: config.shard,
+            windowed: config.settings.window.is_some(),
+            semantics: rules.semantics.parse()?,
+            distinct: rules.distinct,
+            max_record_bytes: rules.max_record_bytes,
+        })
+    }
+
+    /// The record's event, and whether this shard is the one to report its rejection.
+    pub(super) fn decode(&self, record: &impl Message) -> (Event, bool) {
+        let limit = self.max_record_bytes;
+        let parsed = match record.payload() {
+            None | Some([]) => Err(Error::new("the record has no value")),
+            Some(value) if value.len() > limit => Err(Error::new(format!(
+                "the record has {} bytes, and --max-record-bytes is {limit}",
+                value.len()
+            ))),
+            Some(value) => Event::from_json(value),
+        };
+        let mut event = parsed.unwrap_or_else(|cause| Op::Malformed(cause).into());
+        if self.windowed {
+            let nanos = record.timestamp().to_millis().map(|millis| millis.saturating_mul(1_000_000));
+            fill_in_time(&mut event, nanos.map(Timestamp::Date));
+        }
+        let answerable = self.route(&mut event);
+        (event, answerable)
+    }
+
+    /// Leaves of an event what concerns this shard, and tells whether the shard answers for it:
+    /// a pattern's owner does for that pattern's events, and shard 0 for all others.
+    pub(super) fn route(&self, event: &mut Event) -> bool {
+        if !edits_pattern(event) {
+            return self.shard.index == 0;
+        }
+        let steps = match event {
+            Event { op: Op::Batch(steps), .. } => steps.as_mut_slice(),
+            _ => std::slice::from_mut(event),
+        };
+        let owner_of = |step: &Event| pattern_of(step).map(|name| self.shard.owner(name));
+        let owner = owner_of(&steps[0]);
+        if self.shard.count > 1 && steps.iter().any(|step| owner_of(step) != owner) {
+            // Only the owner can tell whether an edit is valid, and so whether the rest applies.
+            let cause =
+                "with --shard, a batch cannot mix patterns with data or with another shard's patterns";
+            *event = Op::Malformed(Error::new(cause)).into();
+            return self.shard.index == 0;
+        }
+        let ours = owner.is_none_or(|owner| owner == self.shard.index);
+        for step in steps {
+            match &mut step.op {
+                op if !ours => *op = Op::Tick,
+                Op::PutPattern { semantics, distinct, .. } => {
+                    semantics.get_or_insert(self.semantics);
+                    distinct.get_or_insert(self.distinct);
+                }
+                _ => {}
+            }
+        }
+        ours
+    }
+}
+
+fn fill_in_time(event: &mut Event, fallback: Option<Timestamp>) {
+    let ts = event.ts.or(fallback);
+    match &mut event.op {
+        Op::AddEdge(_) => event.ts = ts,
+        Op::Batch(steps) => steps.iter_mut().for_each(|step| fill_in_time(step, ts)),
+        _ => {}
+    }
+}
+
+fn pattern_of(event: &Event) -> Option<&str> {
+    match &event.op {
+        Op::PutPattern { name, .. } | Op::DropPattern { name } => Some(name),
+        Op::AddPatternEdge { pattern, .. } | Op::RemovePatternEdge { pattern, .. } => Some(pattern),
+        _ => None,
+    }
+}
+
+pub(super) fn edits_pattern(event: &Event) -> bool {
+    match &event.op {
+        Op::Batch(steps) => steps.iter().any(edits_pattern),
+        _ => pattern_of(event).is_some(),
+    }
+}
+
+pub(super) fn checksum(record: &impl Message) -> u32 {
+    let mut hasher = crc32fast::Hasher::new_with_initial(record.offset() as u32);
+    hasher.update(record.payload().unwrap_or_default());
+    hasher.finalize()
+}
+
+/// Where an event came from.
+#[derive(Clone)]
+pub(super) struct Record {
+    pub(super) partition: Partition,
+    pub(super) offset: i64,
+    pub(super) checksum: u32,
+    pub(super) answerable: bool,
+    /// Within [`Batch::bytes`].
+    pub(super) key: Option<Range<usize>>,
+    pub(super) value: Option<Range<usize>>,
+}
+
+/// A micro-batch. Only its first event may edit a pattern.
+pub(super) struct Batch {
+    pub(super) events: Vec<Event>,
+    /// One for each event.
+    pub(super) records: Vec<Record>,
+    /// The keys and values as they came, for dead letters.
+    pub(super) bytes: Vec<u8>,
+    /// Partitions that moved past transaction markers and aborted records after these events.
+    pub(super) passed: Offsets,
+    pub(super) read_at: Instant,
+}
+
+impl Batch {
+    /// The progress that some of the records make.
+    pub(super) fn reading(&self, range: Range<usize>) -> Reading {
+        let mut reading = Reading::default();
+        for run in self.records[range.clone()].chunk_by(|a, b| a.partition == b.partition) {
+            let last = &run[run.len() - 1];
+            reading.extend(last.partition, run.len() as u32);
+            reading.offsets.insert(last.partition, last.offset + 1);
+            reading.checksum =
+                run.iter().fold(reading.checksum, |sum, record| sum.wrapping_add(record.checksum));
+        }
+        if range.end == self.records.len() {
+            reading.offsets.extend(&self.passed);
+        }
+        reading
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rdkafka::message::OwnedMessage;
+
+    use super::*;
+
+    fn decode(shard: &str, json: &str) -> (Event, bool) {
+        let (shard, semantics) = (shard.parse().unwrap(), Semantics::Dual);
+        let decoder = Decoder { shard, windowed: true, semantics, distinct: false, max_record_bytes: 200 };
+        let time = rdkafka::Timestamp::CreateTime(5);
+        decoder.decode(&OwnedMessage::new(Some(json.into()), None, "t".into(), time, 0, 0, None))
+    }
+
+    #[test]
+    fn the_records_time_stands_in_only_for_a_new_edge() {
+        let stand_in = Some(Timestamp::Date(5_000_000));
+        assert_eq!(decode("0/1", r#"{"op":"add_edge","src":1,"dst":2}"#).0.ts, stand_in);
+        assert_eq!(
+            decode("0/1", r#"{"op":"add_edge","src":1,"dst":2,"ts":9}"#).0.ts,
+            Some(Timestamp::Int(9))
+        );
+        assert_eq!(decode("0/1", r#"{"op":"remove_edge","src":1,"dst":2}"#).0.ts, None);
+        let (batch, _) = decode("0/1", r#"{"op":"batch","events":[{"op":"add_edge","src":1,"dst":2}]}"#);
+        assert!(matches!(batch.op, Op::Batch(steps) if steps[0].ts == stand_in));
+    }
+
+    #[test]
+    fn one_shard_answers_for_each_event() {
+        // The CRC-32 of "a" is odd.
+        let put = r#"{"op":"put_pattern","pattern":"a","query":"(x)-->(y)"}"#;
+        assert_eq!(decode("0/2", put), (Op::Tick.into(), false));
+        let (event, answerable) = decode("1/2", put);
+        assert!(answerable && matches!(event.op, Op::PutPattern { semantics: Some(Semantics::Dual), .. }));
+
+        let mixed = format!(r#"{{"op":"batch","events":[{{"op":"remove_vertex","id":1}},{put}]}}"#);
+        assert!(matches!(decode("0/1", &mixed), (Event { op: Op::Batch(_), .. }, true)));
+        assert!(matches!(decode("0/2", &mixed), (Event { op: Op::Malformed(_), .. }, true)));
+        assert!(matches!(decode("1/2", &mixed), (Event { op: Op::Malformed(_), .. }, false)));
+    }
+}

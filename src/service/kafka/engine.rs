@@ -1,0 +1,187 @@
+//! The seam between the service and the matcher: the only file here that touches a [`Monitor`].
+//!
+//! The service asks one thing of an engine: given the same events, wall clock and suspensions, it
+//! comes to hold the same results. The order of one event's deltas may differ from run to run.
+
+use std::time::{Duration, Instant, SystemTime};
+
+use crossbeam::channel::{Receiver, RecvTimeoutError};
+use serde::{Deserialize, Serialize};
+
+use super::progress::{Outcome, PatternText, Suspension};
+use crate::monitor::{Budget, Detail, Initial, Matches, Monitor, Progress, Settings, Sink, Snapshot, Totals};
+use crate::service::{Observer, Staged};
+use crate::{Error, Event};
+
+pub(super) struct Engine {
+    monitor: Monitor,
+    settings: Settings,
+    observer: Observer,
+}
+
+/// What the engine is asked to do.
+#[derive(Clone, Copy)]
+pub(super) enum Task<'a> {
+    /// End loading, with the initial matches at `seq` 0.
+    Start(Initial),
+    Process(&'a [Event]),
+}
+
+impl Task<'_> {
+    fn run(self, monitor: &mut Monitor, sink: &mut dyn Sink) -> Result<(), Error> {
+        match self {
+            Self::Start(initial) => monitor.start(initial, sink),
+            Self::Process(events) => monitor.process(events, sink),
+        }
+    }
+}
+
+impl Engine {
+    pub(super) fn new(settings: Settings, observer: Observer) -> Self {
+        Self { monitor: Monitor::new(settings.clone()), settings, observer }
+    }
+
+    /// Forgets what was loaded.
+    pub(super) fn reset(&mut self) {
+        self.monitor = Monitor::new(self.settings.clone());
+    }
+
+    pub(super) fn load(&mut self, events: &[Event]) -> Result<(), (usize, Error)> {
+        self.monitor.load(events)
+    }
+
+    /// Ends the loading of an [`Image`]'s graph.
+    pub(super) fn resume(&mut self, state: State) -> Result<(), Error> {
+        let patterns = state.patterns.into_iter().map(|kept| {
+            let totals =
+                Totals { initial: kept.initial, added: kept.added, removed: kept.removed, live: kept.live };
+            let pattern = kept.text.parse().map_err(|error| error.at(&kept.name))?;
+            Ok((kept.name.into(), pattern, totals, kept.suspended))
+        });
+        let State { seq, rejected, late, clock, .. } = state;
+        self.monitor.resume(Progress {
+            seq,
+            rejected,
+            late,
+            clock,
+            patterns: patterns.collect::<Result<_, Error>>()?,
+        })
+    }
+
+    pub(super) fn seq(&self) -> u64 {
+        self.monitor.seq()
+    }
+
+    /// Sets the engine up to come to a recorded outcome again.
+    pub(super) fn expect(&mut self, outcome: &Outcome) {
+        self.monitor.set_detail(Detail::Counts);
+        self.set_wall_clock(outcome.wall_clock);
+        for Suspension { seq, pattern, reason } in &outcome.suspended {
+            self.monitor.suspend_at(*seq, pattern, reason);
+        }
+    }
+
+    /// Does a task again without reporting it, and returns how many events it rejected.
+    pub(super) fn repeat(&mut self, task: Task<'_>) -> Result<u64, Error> {
+        let mut rejections = Rejections(0);
+        task.run(&mut self.monitor, &mut rejections)?;
+        Ok(rejections.0)
+    }
+
+    /// Ends the replay. Only now is there a budget: what was within it once must not fail it later.
+    pub(super) fn go_live(&mut self, budget: Budget) {
+        self.monitor.set_detail(Detail::Matches);
+        self.monitor.set_budget(budget);
+    }
+
+    /// Does a task for the first time, and returns its deltas for the live feed.
+    pub(super) fn perform(
+        &mut self,
+        task: Task<'_>,
+        wall_clock: u64,
+        sink: &mut dyn Sink,
+    ) -> Result<Staged, Error> {
+        self.set_wall_clock(wall_clock);
+        self.observer.watch(sink, |sink| task.run(&mut self.monitor, sink))?;
+        Ok(self.observer.staged())
+    }
+
+    fn set_wall_clock(&mut self, seconds: u64) {
+        self.monitor.set_wall_clock(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
+    }
+
+    pub(super) fn suspend(&mut self, suspension: &Suspension) {
+        self.monitor.suspend_at(self.monitor.seq() + 1, &suspension.pattern, &suspension.reason);
+    }
+
+    pub(super) fn announce_ready(&mut self) {
+        self.observer.ready(&self.monitor);
+    }
+
+    /// Waits for input, answering the listener's reads meanwhile.
+    pub(super) fn receive<T>(
+        &mut self,
+        input: &Receiver<T>,
+        deadline: Instant,
+    ) -> Result<T, RecvTimeoutError> {
+        self.observer.attend(&self.monitor);
+        self.observer.recv_deadline(&self.monitor, input, deadline)
+    }
+
+    pub(super) fn image(&self) -> Image {
+        Image(self.monitor.snapshot())
+    }
+}
+
+struct Rejections(u64);
+
+impl Sink for Rejections {
+    fn matches(&mut self, _: Matches<'_>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn rejected(&mut self, _: u64, _: Error) -> Result<(), Error> {
+        self.0 += 1;
+        Ok(())
+    }
+}
+
+/// A copy of the engine's state, for another thread to write out.
+pub(super) struct Image(Snapshot);
+
+impl Image {
+    pub(super) fn graph(&self) -> impl Iterator<Item = Event> + '_ {
+        self.0.events()
+    }
+
+    pub(super) fn state(&self) -> State {
+        let Progress { seq, rejected, late, clock, ref patterns } = self.0.progress;
+        let patterns = patterns.iter().map(|(name, pattern, totals, suspended)| {
+            let Totals { initial, added, removed, live } = *totals;
+            let (name, text, suspended) = (name.to_string(), PatternText::of(pattern), suspended.clone());
+            KeptPattern { name, text, initial, added, removed, live, suspended }
+        });
+        State { seq, rejected, late, clock, patterns: patterns.collect() }
+    }
+}
+
+/// All of an image but its graph, as a snapshot's header stores it.
+#[derive(Serialize, Deserialize)]
+pub(super) struct State {
+    seq: u64,
+    rejected: u64,
+    late: u64,
+    clock: Option<i128>,
+    patterns: Vec<KeptPattern>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct KeptPattern {
+    name: String,
+    text: PatternText,
+    initial: Option<u64>,
+    added: u64,
+    removed: u64,
+    live: Option<u64>,
+    suspended: Option<String>,
+}

@@ -1,0 +1,163 @@
+//! When snapshots are taken, and the thread that writes them.
+//!
+//! The engine's thread only copies its state. The copy travels through the publisher, behind the
+//! parcels that led to it, so a snapshot never holds anything that is not committed.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::Receiver;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use super::cluster::Cluster;
+use super::engine::{Engine, Image, State};
+use super::progress::Checkpoint;
+use super::stop::Stop;
+use crate::Error;
+use crate::service::snapshot::Store;
+
+/// All of a snapshot but its graph.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Header {
+    pub(super) checkpoint: Checkpoint,
+    /// Where the checkpoint's last entry is in the progress topic.
+    pub(super) progress_offset: i64,
+    pub(super) engine: State,
+}
+
+/// A snapshot that is known to be good.
+#[derive(Clone, Copy)]
+pub(super) struct Saved {
+    pub(super) number: u64,
+    pub(super) progress_offset: i64,
+}
+
+/// How much the engine had done, and when.
+#[derive(Clone, Copy)]
+struct Moment {
+    steps: u64,
+    time: Instant,
+}
+
+/// The engine's state on its way to the disk.
+pub(super) struct Frozen {
+    image: Image,
+    moment: Moment,
+    pause: Duration,
+    saved: Arc<Mutex<Moment>>,
+}
+
+pub(super) struct Job {
+    pub(super) frozen: Frozen,
+    pub(super) checkpoint: Checkpoint,
+    pub(super) progress_offset: i64,
+}
+
+pub(super) struct Schedule {
+    interval: Duration,
+    steps: u64,
+    /// The last moment at which the newest snapshot was up to date. A [`Frozen`] shares it, so
+    /// the count of references shows whether one is under way.
+    saved: Arc<Mutex<Moment>>,
+    last_try: Option<Instant>,
+}
+
+impl Schedule {
+    pub(super) fn new(interval: Duration) -> Self {
+        let saved = Arc::new(Mutex::new(Moment { steps: 0, time: Instant::now() }));
+        Self { interval, steps: 0, saved, last_try: None }
+    }
+
+    /// The engine has moved on.
+    pub(super) fn note_step(&mut self) {
+        self.steps += 1;
+    }
+
+    pub(super) fn is_behind(&self) -> bool {
+        self.saved.lock().steps != self.steps
+    }
+
+    /// The first is due at once, so that neither `--graph` nor a long replay is needed twice.
+    pub(super) fn is_due(&mut self) -> bool {
+        let (mut saved, now) = (self.saved.lock(), Instant::now());
+        if saved.steps == self.steps {
+            saved.time = now;
+            self.last_try = Some(now);
+        }
+        metrics::gauge!("motifwatch_snapshot_age_seconds").set(now - saved.time);
+        Arc::strong_count(&self.saved) == 1 && self.last_try.is_none_or(|tried| now - tried >= self.interval)
+    }
+
+    pub(super) fn freeze(&mut self, engine: &Engine) -> Frozen {
+        let moment = Moment { steps: self.steps, time: Instant::now() };
+        let image = engine.image();
+        let pause = moment.time.elapsed();
+        metrics::gauge!("motifwatch_snapshot_pause_seconds").set(pause);
+        self.last_try = Some(moment.time);
+        Frozen { image, moment, pause, saved: self.saved.clone() }
+    }
+}
+
+pub(super) struct Keeper<'a> {
+    pub(super) store: &'a Store,
+    pub(super) cluster: &'a Cluster<'a>,
+    pub(super) stop: &'a Stop,
+    pub(super) newest: Option<Saved>,
+}
+
+impl Keeper<'_> {
+    /// A failure only lengthens the next recovery, so the stream goes on. Returns how the last went.
+    pub(super) fn run(mut self, jobs: Receiver<Job>) -> Result<(), Error> {
+        let mut last = Ok(());
+        for job in jobs {
+            last = self.keep(job);
+            if let Err(error) = &last {
+                metrics::counter!("motifwatch_snapshot_failures_total").increment(1);
+                tracing::error!("{error}");
+            }
+        }
+        last
+    }
+
+    fn keep(&mut self, Job { frozen, checkpoint, progress_offset }: Job) -> Result<(), Error> {
+        let Frozen { image, moment, pause, saved } = frozen;
+        let (number, start) = (checkpoint.number, Instant::now());
+        if self.newest.is_some_and(|newest| newest.number == number) {
+            return Ok(());
+        }
+        let header = Header { checkpoint, progress_offset, engine: image.state() };
+        let bytes = self.store.write(number, &header, image.graph())?;
+        drop(image);
+        *saved.lock() = moment;
+        let spare = self.newest.replace(Saved { number, progress_offset });
+        if let Err(error) = self.store.prune(number, spare.map(|spare| spare.number)) {
+            tracing::warn!("{error}");
+        }
+        metrics::counter!("motifwatch_snapshots_total").increment(1);
+        metrics::gauge!("motifwatch_snapshot_bytes").set(bytes as f64);
+        tracing::info!(
+            seq = header.checkpoint.seq,
+            bytes,
+            pause_seconds = pause.as_secs_f64(),
+            seconds = start.elapsed().as_secs_f64(),
+            "wrote a snapshot"
+        );
+        if let Some(spare) = spare.filter(|_| !self.stop.is_requested())
+            && let Err(error) = self.trim(&header.checkpoint, spare)
+        {
+            tracing::warn!("cannot delete old progress records: {error}");
+        }
+        Ok(())
+    }
+
+    /// Entries before the older snapshot serve only to rebuild from nothing. Once the input's first
+    /// records are gone that cannot be done anyway, and they can go too.
+    fn trim(&self, checkpoint: &Checkpoint, spare: Saved) -> Result<(), Box<dyn std::error::Error>> {
+        let first = |partition| checkpoint.beginning.offsets.get(partition).copied().unwrap_or(0);
+        if self.cluster.oldest_offsets()?.iter().any(|(partition, &oldest)| oldest > first(partition)) {
+            self.cluster.trim_progress(spare.progress_offset)?;
+        }
+        Ok(())
+    }
+}

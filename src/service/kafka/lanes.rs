@@ -1,0 +1,176 @@
+//! Reading partitions one by one, so that the caller decides how they are merged.
+
+use std::ffi::CString;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam::sync::Parker;
+use rdkafka::consumer::base_consumer::PartitionQueue;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{Message, Offset, TopicPartitionList};
+
+use super::client::Context;
+use super::config::Config;
+use super::native;
+use super::progress::START_ANEW;
+use crate::Error;
+
+/// Where a partition counts as read to its end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Until {
+    FirstOpenTransaction,
+    /// Open transactions are waited for, as committed records may lie behind them.
+    End,
+}
+
+/// A consumer that is given its partitions. It joins no group, so it waits for no rebalance.
+pub(super) struct Reader {
+    pub(super) consumer: Arc<BaseConsumer<Context>>,
+    arrivals: Parker,
+    patience: Duration,
+}
+
+impl Reader {
+    pub(super) fn new(config: &Config) -> Result<Self, Error> {
+        let consumer = Arc::new(config.clients.consumer(&config.instance())?);
+        Ok(Self { consumer, arrivals: Parker::new(), patience: config.connect_timeout })
+    }
+
+    /// Starts to read a partition at `offset`.
+    pub(super) fn open(&self, topic: &str, number: i32, offset: i64) -> Result<Lane, Error> {
+        let failed =
+            |cause: &dyn std::fmt::Display| Error::new(format!("cannot read topic {topic}: {cause}"));
+        // Split off before it is assigned, the partition never delivers to the common queue.
+        let queue = self.consumer.split_partition_queue(topic, number);
+        let mut queue = queue.ok_or_else(|| failed(&"it has no such partition"))?;
+        let waker = self.arrivals.unparker().clone();
+        queue.set_nonempty_callback(move || waker.unpark());
+        let mut list = TopicPartitionList::new();
+        list.add_partition_offset(topic, number, Offset::Offset(offset))
+            .and_then(|()| self.consumer.incremental_assign(&list))
+            .map_err(|error| failed(&error))?;
+        Ok(Lane {
+            queue,
+            consumer: self.consumer.clone(),
+            c_topic: CString::new(topic).map_err(|error| failed(&error))?,
+            topic: topic.to_owned(),
+            number,
+            next: offset,
+            at_end: false,
+        })
+    }
+
+    /// Waits until some lane may have more.
+    pub(super) fn wait(&self, timeout: Duration) {
+        self.arrivals.park_timeout(timeout);
+    }
+
+    /// Lets the client's log lines and errors reach its context.
+    pub(super) fn attend(&self) -> Result<(), Error> {
+        match self.consumer.poll(Duration::ZERO) {
+            Some(Ok(record)) => Err(Error::new(format!("a record of {} came out of turn", record.topic()))),
+            Some(Err(error @ KafkaError::MessageConsumptionFatal(_))) => Err(Error::new(error.to_string())),
+            Some(Err(_)) | None => Ok(()),
+        }
+    }
+
+    /// Moves lanes past the markers and aborted records that follow their last record.
+    pub(super) fn pass_markers<'a>(
+        &self,
+        lanes: impl IntoIterator<Item = &'a mut Lane>,
+    ) -> Result<(), Error> {
+        let positions = self.consumer.position().map_err(|error| Error::new(error.to_string()))?;
+        for lane in lanes {
+            let position = positions.find_partition(&lane.topic, lane.number).map(|entry| entry.offset());
+            if let Some(Offset::Offset(position)) = position {
+                lane.next = lane.next.max(position);
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits for the lane's next record and gives it to `take`. `None` if there is no other.
+    pub(super) fn next<T>(
+        &self,
+        lane: &mut Lane,
+        until: Until,
+        take: impl FnOnce(&BorrowedMessage<'_>) -> T,
+    ) -> Result<Option<T>, Error> {
+        let mut since = None;
+        loop {
+            if let Some(record) = lane.poll()? {
+                return Ok(Some(take(&record)));
+            }
+            if lane.at_end {
+                self.pass_markers([&mut *lane])?;
+                if until == Until::FirstOpenTransaction || lane.lag() == Some(0) {
+                    return Ok(None);
+                }
+            }
+            if since.get_or_insert_with(Instant::now).elapsed() > self.patience {
+                return Err(Error::new(format!(
+                    "{lane} gave nothing at offset {} for {:?} (--connect-timeout): its broker is away, or another \
+                     producer holds a transaction open there",
+                    lane.next, self.patience
+                )));
+            }
+            self.attend()?;
+            self.wait(Duration::from_millis(20));
+        }
+    }
+}
+
+/// One partition's committed records.
+pub(super) struct Lane {
+    queue: PartitionQueue<Context>,
+    consumer: Arc<BaseConsumer<Context>>,
+    c_topic: CString,
+    pub(super) topic: String,
+    pub(super) number: i32,
+    /// Everything before this offset has been handed out.
+    pub(super) next: i64,
+    /// Since the last record, the broker has said that it has no more for now.
+    pub(super) at_end: bool,
+}
+
+impl Lane {
+    /// The next record, if it is at hand.
+    pub(super) fn poll(&mut self) -> Result<Option<BorrowedMessage<'_>>, Error> {
+        loop {
+            match self.queue.poll(Duration::ZERO) {
+                None => return Ok(None),
+                Some(Ok(record)) => {
+                    (self.next, self.at_end) = (record.offset() + 1, false);
+                    return Ok(Some(record));
+                }
+                Some(Err(KafkaError::PartitionEOF(_))) => self.at_end = true,
+                Some(Err(KafkaError::MessageConsumption(Code::AutoOffsetReset))) => {
+                    return Err(gone(&self.topic, self.number, self.next));
+                }
+                // The client retries what passes. After the rest it may skip records, so we stop.
+                Some(Err(error)) => return Err(Error::new(format!("cannot read {self}: {error}"))),
+            }
+        }
+    }
+
+    /// How many offsets the broker is ahead. `None` until it has answered.
+    pub(super) fn lag(&self) -> Option<u64> {
+        let high = native::high_watermark(&self.consumer, &self.c_topic, self.number)?;
+        Some((high - self.next).max(0) as u64)
+    }
+}
+
+impl std::fmt::Display for Lane {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "topic {} partition {}", self.topic, self.number)
+    }
+}
+
+pub(super) fn gone(topic: &str, partition: i32, offset: i64) -> Error {
+    Error::new(format!(
+        "the records of topic {topic} partition {partition} from offset {offset} are needed but gone: retention \
+         deleted them, or the topic was made anew. Put a newer snapshot into --state, or {START_ANEW}"
+    ))
+}

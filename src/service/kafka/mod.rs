@@ -1,0 +1,211 @@
+//! The monitor as a service: Kafka in, Kafka out, exactly once.
+//!
+//! ```text
+//! intake ──batches──▶ engine ──parcels──▶ publisher ──copies of the state──▶ keeper
+//! ```
+//!
+//! Each is a thread and every channel is bounded, so a slow broker slows the intake.
+//!
+//! **Why each delta is committed once.** A transaction holds all the output of some whole events,
+//! and progress entries that name those events and all else their outcome depended on: the order of
+//! the merge, the wall clock, suspensions, and settings that a restart changed. So the committed
+//! entries define one history, and the committed output is that history's. A start first fences
+//! its predecessor, which freezes the log, then replays the log without output, and only then
+//! reads on. Whatever the predecessor computed past its last commit was never visible, and may
+//! well come out differently. Snapshots are a shortcut through the log and decide nothing.
+
+mod client;
+mod cluster;
+mod config;
+mod decode;
+mod engine;
+mod intake;
+mod keeper;
+mod lanes;
+mod native;
+mod parcel;
+mod progress;
+mod publisher;
+mod recovery;
+mod spool;
+mod stop;
+mod stream;
+mod transaction;
+
+use std::thread::{self, Scope, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{self, Sender};
+use rdkafka::consumer::BaseConsumer;
+
+pub(crate) use client::Clients;
+pub(crate) use config::{Config, OutputMode, Shard, Topics};
+
+use super::Observer;
+use super::snapshot::Store;
+use crate::{Error, Event};
+use cluster::Cluster;
+use decode::Decoder;
+use engine::Engine;
+use intake::Intake;
+use keeper::{Keeper, Schedule};
+use lanes::Reader;
+use parcel::Outlet;
+use progress::{Partition, Rules, Step};
+use publisher::Publisher;
+use recovery::{Recovered, Recovery};
+use stop::Stop;
+use stream::Stream;
+use transaction::Transactor;
+
+/// Hands `--labels` and `--graph` to something that acts like `Monitor::load`. It is called only
+/// if there is no snapshot.
+pub(crate) type Seed<'a> = Box<dyn FnOnce(&mut Load<'_>) -> Result<(), Error> + 'a>;
+type Load<'a> = dyn FnMut(&[Event]) -> Result<(), (usize, Error)> + 'a;
+
+const BATCHES_AHEAD: usize = 4;
+const SHIPMENTS_AHEAD: usize = 128;
+const DISCOVERY_EVERY: Duration = Duration::from_secs(3);
+
+/// Runs until a signal, or until it cannot go on.
+pub(crate) fn serve(config: &Config, seed: Seed<'_>, observer: Observer) -> Result<(), Error> {
+    let (start, reporter) = (Instant::now(), observer.reporter());
+    describe_metrics();
+    let stop = &*Stop::on_signals(reporter.clone())?;
+    let store = config.state.as_deref().map(|folder| Store::open(folder, &config.instance())).transpose()?;
+    store.iter().try_for_each(|store| recovery::check_snapshots(config, store))?;
+    let cluster = &Cluster::connect(config)?;
+    cluster.prepare_progress_topic()?;
+    recovery::check_log(config, cluster)?;
+
+    let transactor = Transactor::take_over(config, cluster.group()?, stop)?;
+    let mut engine = Engine::new(config.settings.clone(), observer);
+    let Recovered { checkpoint, progress_offset, snapshot } =
+        Recovery::new(config, cluster, &mut engine)?.run(store.as_ref(), seed)?;
+    engine.go_live(config.budget);
+    let steps = match checkpoint.number {
+        0 => vec![Step::Begin(Box::new(checkpoint.beginning.clone()))],
+        _ => checkpoint.changes(config),
+    };
+    let mut schedule = store.is_some().then(|| Schedule::new(config.snapshot_interval));
+    if snapshot.is_none_or(|saved| saved.number < checkpoint.number) {
+        schedule.iter_mut().for_each(Schedule::note_step);
+    }
+
+    let (partitions, reader) = (cluster.input_partitions()?, Reader::new(config)?);
+    let consumer = reader.consumer.clone();
+    let decoder = Decoder::new(config, &Rules::of(config))?;
+    let mut intake = Intake::new(config, reader, decoder, checkpoint.offsets.clone(), reporter.clone());
+    let publisher = Publisher { config, transactor, checkpoint, progress_offset };
+    let keeper = store.as_ref().map(|store| Keeper { store, cluster, stop, newest: snapshot });
+
+    thread::scope(|scope| {
+        let (batch_sender, batches) = channel::bounded(BATCHES_AHEAD);
+        let (shipment_sender, shipments) = channel::bounded(SHIPMENTS_AHEAD);
+        let (job_sender, jobs) = channel::bounded(1);
+        let (discovery_sender, discovered) = channel::bounded(1);
+        let mut threads = Threads { scope, stop, handles: Vec::new() };
+        let stream = || {
+            let mut stream =
+                Stream { engine: &mut engine, outlet: Outlet::new(config, shipment_sender), schedule };
+            threads.spawn("publisher", move || publisher.run(shipments, job_sender))?;
+            if let Some(keeper) = keeper {
+                threads.spawn("snapshots", move || keeper.run(jobs))?;
+            }
+            steps.iter().try_for_each(|step| stream.take(step))?;
+            stop.begin_streaming();
+            threads.spawn("intake", move || intake.run(&partitions, &discovered, &batch_sender, stop))?;
+            threads.spawn("discovery", move || discover(config, &consumer, &discovery_sender, stop))?;
+            stream.engine.announce_ready();
+            metrics::gauge!("motifwatch_recovery_seconds").set(start.elapsed());
+            tracing::info!(seq = stream.engine.seq(), seconds = start.elapsed().as_secs_f64(), "ready");
+            stream.run(batches)
+        };
+        let streamed = {
+            let _guard = stop.guard();
+            stream()
+        };
+        reporter.stopping();
+        // When another thread fails, all that the engine sees is a closed channel.
+        threads.join().and(streamed)
+    })?;
+    tracing::info!(seq = engine.seq(), "stopped");
+    Ok(())
+}
+
+/// Threads that all wind down as soon as one ends.
+struct Threads<'scope, 'env> {
+    scope: &'scope Scope<'scope, 'env>,
+    stop: &'env Stop,
+    handles: Vec<ScopedJoinHandle<'scope, Result<(), Error>>>,
+}
+
+impl<'scope> Threads<'scope, '_> {
+    fn spawn(
+        &mut self,
+        name: &str,
+        run: impl FnOnce() -> Result<(), Error> + Send + 'scope,
+    ) -> Result<(), Error> {
+        let guard = self.stop.guard();
+        let spawned = thread::Builder::new().name(name.into()).spawn_scoped(self.scope, move || {
+            let _guard = guard;
+            run()
+        });
+        self.handles.push(spawned.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?);
+        Ok(())
+    }
+
+    /// The first error, in the order in which the threads were started.
+    fn join(self) -> Result<(), Error> {
+        let join = |handle: ScopedJoinHandle<'_, _>| {
+            handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        self.handles.into_iter().try_for_each(join)
+    }
+}
+
+/// Looks for new partitions. It asks through the intake's consumer, which has to learn of them too.
+fn discover(
+    config: &Config,
+    consumer: &BaseConsumer<client::Context>,
+    found: &Sender<Vec<Partition>>,
+    stop: &Stop,
+) -> Result<(), Error> {
+    while !stop.wait(DISCOVERY_EVERY) {
+        let mut partitions = Vec::new();
+        for (input, topic) in config.topics.inputs() {
+            match cluster::count_partitions(consumer, topic, DISCOVERY_EVERY) {
+                Ok(Some(count)) => partitions.extend((0..count).map(|number| Partition { input, number })),
+                Ok(None) => tracing::warn!("topic {topic} no longer exists"),
+                Err(error) => tracing::debug!("cannot look for new partitions of topic {topic}: {error}"),
+            }
+        }
+        // If the intake is held up, the next round tells it.
+        let _ = found.try_send(partitions);
+    }
+    Ok(())
+}
+
+fn describe_metrics() {
+    use metrics::{counter, describe_counter, describe_gauge, describe_histogram};
+
+    for (name, help) in [
+        ("motifwatch_commits_total", "Transactions committed."),
+        ("motifwatch_aborts_total", "Transactions aborted and sent again."),
+        ("motifwatch_dead_letters_total", "Rejected records, sent to the dead-letter topic or logged."),
+        ("motifwatch_snapshots_total", "Snapshots written."),
+        ("motifwatch_snapshot_failures_total", "Snapshots that could not be written."),
+    ] {
+        describe_counter!(name, help);
+        // An alert on an increase needs the series to exist before its first one.
+        counter!(name).increment(0);
+    }
+    describe_gauge!("motifwatch_committed_seq", "The last event whose output is committed.");
+    describe_gauge!("motifwatch_lag_records", "Offsets of an input partition that are yet to be read.");
+    describe_gauge!("motifwatch_recovery_seconds", "How long this start took to become ready.");
+    describe_gauge!("motifwatch_snapshot_age_seconds", "Time since the newest snapshot was up to date.");
+    describe_gauge!("motifwatch_snapshot_bytes", "The size of the last snapshot written.");
+    describe_gauge!("motifwatch_snapshot_pause_seconds", "How long the last snapshot held up the stream.");
+    describe_histogram!("motifwatch_commit_seconds", "From the start of a transaction to its commit.");
+    describe_histogram!("motifwatch_latency_seconds", "From reading a micro-batch to committing its output.");
+}

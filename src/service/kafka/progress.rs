@@ -1,0 +1,337 @@
+//! The progress log: what each transaction did, in enough detail to do it again.
+//!
+//! These types are stored as JSON in the progress topic and in snapshots. Renaming a field makes
+//! running installations unreadable; a new one needs `#[serde(default)]`.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::config::{Config, OutputMode};
+use crate::monitor::{Initial, Op};
+use crate::pattern::Query;
+use crate::{Error, Event, Pattern};
+
+const VERSION: u32 = 1;
+
+/// The way out of a state that cannot be continued.
+pub(super) const START_ANEW: &str = "start anew under another --name, with an empty --output-topic";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Input {
+    Patterns,
+    Data,
+}
+
+/// A partition of an input topic, stored as `d0` or `p0`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub(super) struct Partition {
+    pub(super) input: Input,
+    pub(super) number: i32,
+}
+
+impl From<Partition> for String {
+    fn from(Partition { input, number }: Partition) -> Self {
+        format!("{}{number}", if input == Input::Data { 'd' } else { 'p' })
+    }
+}
+
+impl TryFrom<String> for Partition {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let (input, number) = match text.split_at_checked(1) {
+            Some(("d", number)) => (Input::Data, number),
+            Some(("p", number)) => (Input::Patterns, number),
+            _ => return Err("an unknown input"),
+        };
+        Ok(Self { input, number: number.parse().map_err(|_| "a bad partition number")? })
+    }
+}
+
+/// The next offset to read in each partition. One that is left out is read from 0.
+pub(super) type Offsets = BTreeMap<Partition, i64>;
+
+/// The settings that can never change, and on which all shards agree.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Identity {
+    data_topic: String,
+    pattern_topic: Option<String>,
+    output_topic: String,
+    progress_topic: String,
+    output_mode: OutputMode,
+    shards: u16,
+    undirected: bool,
+    window: Option<Duration>,
+    time_unit_nanos: i64,
+}
+
+impl Identity {
+    pub(super) fn of(config: &Config) -> Self {
+        Self {
+            data_topic: config.topics.data.clone(),
+            pattern_topic: config.topics.patterns.clone(),
+            output_topic: config.topics.output.clone(),
+            progress_topic: config.topics.progress.clone(),
+            output_mode: config.output_mode,
+            shards: config.shard.count,
+            undirected: config.settings.undirected,
+            window: config.settings.window,
+            time_unit_nanos: config.settings.time_unit.nanos(),
+        }
+    }
+
+    fn as_flags(&self) -> [String; 9] {
+        fn flag(name: &str, value: Option<impl Display>) -> String {
+            value.map_or_else(|| format!("no {name}"), |value| format!("{name} {value}"))
+        }
+        let unit = [(1, "ns"), (1_000, "us"), (1_000_000, "ms"), (1_000_000_000, "s")]
+            .into_iter()
+            .find_map(|(nanos, name)| (nanos == self.time_unit_nanos).then_some(name));
+        [
+            flag("--data-topic", Some(&self.data_topic)),
+            flag("--pattern-topic", self.pattern_topic.as_ref()),
+            flag("--output-topic", Some(&self.output_topic)),
+            flag("--progress-topic", Some(&self.progress_topic)),
+            flag("--output-mode", Some(format!("{:?}", self.output_mode).to_lowercase())),
+            format!("--shard I/{}", self.shards),
+            if self.undirected { "--undirected" } else { "--directed" }.to_owned(),
+            flag("--window", self.window.map(|window| format!("{window:?}"))),
+            flag("--time-unit", unit),
+        ]
+    }
+
+    /// Refuses flags that contradict what `place` recorded.
+    pub(super) fn check(&self, config: &Config, place: impl Display) -> Result<(), Error> {
+        let pairs = self.as_flags().into_iter().zip(Self::of(config).as_flags());
+        let (then, now): (Vec<_>, Vec<_>) = pairs.filter(|(then, now)| then != now).unzip();
+        if then.is_empty() {
+            return Ok(());
+        }
+        let (then, now) = (then.join(", "), now.join(", "));
+        Err(Error::new(format!(
+            "{place} was written with {then}, but this start has {now}. Go back to those settings, or {START_ANEW}"
+        )))
+    }
+}
+
+/// The settings that decide which event a record is. They may change at a restart.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Rules {
+    pub(super) semantics: String,
+    pub(super) distinct: bool,
+    pub(super) max_record_bytes: usize,
+}
+
+impl Rules {
+    pub(super) fn of(config: &Config) -> Self {
+        Self {
+            semantics: config.settings.semantics.to_string(),
+            distinct: config.settings.distinct,
+            max_record_bytes: config.max_record_bytes,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct PatternText {
+    query: String,
+    semantics: String,
+    distinct: bool,
+}
+
+impl PatternText {
+    pub(super) fn of(Pattern { query, semantics, distinct }: &Pattern) -> Self {
+        Self { query: query.to_string(), semantics: semantics.to_string(), distinct: *distinct }
+    }
+
+    pub(super) fn parse(&self) -> Result<Pattern, Error> {
+        let (query, semantics) = (Query::parse(&self.query)?, self.semantics.parse()?);
+        Ok(Pattern { query, semantics, distinct: self.distinct })
+    }
+}
+
+/// The patterns that flags give to this shard.
+pub(super) type Flagged = BTreeMap<String, PatternText>;
+
+pub(super) fn flagged(config: &Config) -> Flagged {
+    let own = config.patterns.iter().filter(|(name, _)| config.shard.owner(name) == config.shard.index);
+    own.map(|(name, pattern)| (name.to_string(), PatternText::of(pattern))).collect()
+}
+
+/// The event that puts a pattern or, given none, drops it.
+pub(super) fn flag_event(name: &str, text: Option<&PatternText>) -> Result<Event, Error> {
+    let Some(text) = text else { return Ok(Op::DropPattern { name: name.into() }.into()) };
+    let Pattern { query, semantics, distinct } = text.parse().map_err(|error| error.at(name))?;
+    let (query, semantics, distinct) = (Box::new(query), Some(semantics), Some(distinct));
+    Ok(Op::PutPattern { name: name.into(), query, semantics, distinct }.into())
+}
+
+/// What the first start fixed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Beginning {
+    /// Random. It tells this log from one that was started later under the same name.
+    pub(super) history: u64,
+    pub(super) identity: Identity,
+    /// Keys go to the same partitions for good, however the output topic grows.
+    pub(super) output_partitions: i32,
+    /// The CRC-32 of the events in `--labels` and `--graph`.
+    pub(super) seed: u32,
+    pub(super) skip_initial: bool,
+    pub(super) offsets: Offsets,
+    pub(super) rules: Rules,
+    pub(super) flagged: Flagged,
+}
+
+impl Beginning {
+    pub(super) fn initial(&self) -> Initial {
+        if self.skip_initial { Initial::Skip } else { Initial::Report }
+    }
+}
+
+/// Records in the order in which they were applied.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Reading {
+    /// So many records of one partition, then so many of another.
+    pub(super) runs: Vec<(Partition, u32)>,
+    /// Where this leaves the partitions that moved.
+    pub(super) offsets: Offsets,
+    /// The sum of the records' checksums. It shows a replay that they are still the same.
+    pub(super) checksum: u32,
+}
+
+impl Reading {
+    pub(super) fn extend(&mut self, partition: Partition, count: u32) {
+        match self.runs.last_mut() {
+            Some((last, run)) if *last == partition => *run += count,
+            _ => self.runs.push((partition, count)),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Step {
+    /// The first start, with the initial matches.
+    Begin(Box<Beginning>),
+    /// A restart changed the rules.
+    Rules(Rules),
+    /// A restart changed, added or dropped a pattern given by flag. It is an event.
+    Flag {
+        name: String,
+        pattern: Option<PatternText>,
+    },
+    Read(Reading),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Suspension {
+    pub(super) seq: u64,
+    pub(super) pattern: String,
+    pub(super) reason: String,
+}
+
+/// A step, and all that its outcome depended on besides the input.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Outcome {
+    pub(super) step: Step,
+    /// The last event's number after the step.
+    pub(super) seq: u64,
+    /// The second since the epoch that far-future times were judged by.
+    pub(super) wall_clock: u64,
+    pub(super) rejected: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) suspended: Vec<Suspension>,
+}
+
+impl Outcome {
+    /// Takes in the outcome that follows, if one small record can stand for both.
+    pub(super) fn absorb(&mut self, next: &Self) -> bool {
+        const MOST_RUNS: usize = 8192;
+        let (Step::Read(ours), Step::Read(theirs)) = (&mut self.step, &next.step) else { return false };
+        if self.wall_clock != next.wall_clock
+            || !next.suspended.is_empty()
+            || ours.runs.len() + theirs.runs.len() > MOST_RUNS
+        {
+            return false;
+        }
+        theirs.runs.iter().for_each(|&(partition, count)| ours.extend(partition, count));
+        ours.offsets.extend(&theirs.offsets);
+        ours.checksum = ours.checksum.wrapping_add(theirs.checksum);
+        self.seq = next.seq;
+        self.rejected += next.rejected;
+        true
+    }
+}
+
+/// One record of the progress topic.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Entry {
+    version: u32,
+    pub(super) history: u64,
+    /// From 1, with no gap.
+    pub(super) number: u64,
+    pub(super) outcome: Outcome,
+}
+
+impl Entry {
+    pub(super) fn parse(json: &[u8]) -> Result<Self, Error> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u32,
+        }
+        let foreign = |error| Error::new(format!("not a progress record: {error}"));
+        match serde_json::from_slice::<Versioned>(json).map_err(foreign)?.version {
+            VERSION => serde_json::from_slice(json).map_err(foreign),
+            other => Err(Error::new(format!("a later release wrote this record (version {other})"))),
+        }
+    }
+}
+
+/// Where the log stands: the sum of its entries so far.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Checkpoint {
+    pub(super) beginning: Beginning,
+    /// The last entry's.
+    pub(super) number: u64,
+    pub(super) seq: u64,
+    pub(super) offsets: Offsets,
+    pub(super) rules: Rules,
+    pub(super) flagged: Flagged,
+}
+
+impl Checkpoint {
+    /// As it is before the first entry, which is the one that holds `beginning`.
+    pub(super) fn new(beginning: Beginning) -> Self {
+        let Beginning { offsets, rules, flagged, .. } = beginning.clone();
+        Self { beginning, number: 0, seq: 0, offsets, rules, flagged }
+    }
+
+    pub(super) fn append(&mut self, outcome: Outcome) -> Entry {
+        match &outcome.step {
+            Step::Begin(_) => {}
+            Step::Rules(rules) => self.rules = rules.clone(),
+            Step::Flag { name, pattern: None } => drop(self.flagged.remove(name)),
+            Step::Flag { name, pattern: Some(text) } => drop(self.flagged.insert(name.clone(), text.clone())),
+            Step::Read(reading) => self.offsets.extend(&reading.offsets),
+        }
+        self.number += 1;
+        self.seq = outcome.seq;
+        Entry { version: VERSION, history: self.beginning.history, number: self.number, outcome }
+    }
+
+    /// The steps from the recorded rules and patterns to those of this start.
+    pub(super) fn changes(&self, config: &Config) -> Vec<Step> {
+        let (rules, wanted) = (Rules::of(config), flagged(config));
+        let dropped = self.flagged.keys().filter(|name| !wanted.contains_key(*name)).map(|name| (name, None));
+        let put = wanted.iter().filter(|&(name, text)| self.flagged.get(name) != Some(text));
+        let flags = dropped.chain(put.map(|(name, text)| (name, Some(text.clone()))));
+        let mut steps: Vec<_> =
+            flags.map(|(name, pattern)| Step::Flag { name: name.clone(), pattern }).collect();
+        steps.extend((rules != self.rules).then_some(Step::Rules(rules)));
+        steps
+    }
+}

@@ -1,0 +1,188 @@
+//! Commits parcels. A transaction takes all that are waiting, so transactions are small and quick
+//! under light load and grow with it.
+
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{Receiver, RecvTimeoutError, Sender};
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::{Offset, TopicPartitionList};
+
+use super::client::TRACK_OFFSET;
+use super::config::Config;
+use super::keeper::Job;
+use super::parcel::{Contents, DeadLetter, Parcel, Shipment};
+use super::progress::{Checkpoint, Outcome, Suspension};
+use super::spool::Kind;
+use super::transaction::{Record, Setback, Transactor};
+use crate::Error;
+
+/// An idle instance commits its offsets again this often. That is how it learns that it has been
+/// fenced, and it keeps the group's offsets and the transactional id from expiring.
+const HEARTBEAT: Duration = Duration::from_secs(2);
+const TRANSACTION_BYTES: u64 = 16 << 20;
+const TRANSACTION_SHIPMENTS: usize = 256;
+
+pub(super) struct Publisher<'a> {
+    pub(super) config: &'a Config,
+    pub(super) transactor: Transactor<'a>,
+    pub(super) checkpoint: Checkpoint,
+    /// Where the checkpoint's last entry is in the progress topic, once it has one.
+    pub(super) progress_offset: Option<i64>,
+}
+
+impl Publisher<'_> {
+    /// Runs until the engine has hung up and all it sent is committed.
+    pub(super) fn run(mut self, shipments: Receiver<Shipment>, snapshots: Sender<Job>) -> Result<(), Error> {
+        loop {
+            let first = match shipments.recv_timeout(HEARTBEAT) {
+                Ok(shipment) => Some(shipment),
+                // Committed offsets without a first entry would look like a log that was lost.
+                Err(RecvTimeoutError::Timeout) if self.checkpoint.number == 0 => continue,
+                Err(RecvTimeoutError::Timeout) => None,
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            };
+            let is_heartbeat = first.is_none();
+            let (mut parcels, mut feed, mut frozen, mut bytes) = (Vec::new(), Vec::new(), None, 0);
+            for shipment in first.into_iter().chain(shipments.try_iter()).take(TRANSACTION_SHIPMENTS) {
+                match shipment {
+                    Shipment::Parcel(parcel) => {
+                        bytes += parcel.contents.bytes();
+                        parcels.push(*parcel);
+                    }
+                    Shipment::Feed(staged) => feed.push(staged),
+                    Shipment::Snapshot(state) => frozen = Some(state),
+                }
+                if frozen.is_some() || bytes >= TRANSACTION_BYTES {
+                    break;
+                }
+            }
+            if is_heartbeat || !parcels.is_empty() {
+                self.commit(&parcels)?;
+            }
+            feed.into_iter().for_each(|staged| staged.release());
+            if let Some(frozen) = frozen {
+                let progress_offset =
+                    self.progress_offset.ok_or_else(|| Error::new("a commit left no progress record"))?;
+                let job = Job { frozen: *frozen, checkpoint: self.checkpoint.clone(), progress_offset };
+                snapshots.send(job).map_err(|_| Error::new("the snapshot writer has stopped"))?;
+            }
+        }
+    }
+
+    fn commit(&mut self, parcels: &[Parcel]) -> Result<(), Error> {
+        let (config, start) = (self.config, Instant::now());
+        let mut outcomes: Vec<Outcome> = Vec::new();
+        for Parcel { outcome, .. } in parcels {
+            if !outcomes.last_mut().is_some_and(|last| last.absorb(outcome)) {
+                outcomes.push(outcome.clone());
+            }
+        }
+        // A commit that fails ends the service, so the checkpoint never has to go back.
+        let entries =
+            outcomes.into_iter().map(|outcome| serde_json::to_vec(&self.checkpoint.append(outcome)));
+        let entries =
+            entries.collect::<Result<Vec<_>, _>>().map_err(|error| Error::new(error.to_string()))?;
+        let mut offsets = TopicPartitionList::new();
+        for (&partition, &offset) in &self.checkpoint.offsets {
+            offsets
+                .add_partition_offset(config.topics.of(partition), partition.number, Offset::Offset(offset))
+                .map_err(|error| Error::new(error.to_string()))?;
+        }
+        let partitions = self.checkpoint.beginning.output_partitions;
+        let tracked = self.transactor.commit(&offsets, |transactor| {
+            for entry in &entries {
+                // With no key, a compacted topic refuses the record instead of losing it later.
+                let record = Record::with_opaque_to(&config.topics.progress, TRACK_OFFSET);
+                transactor.send(record.partition(config.shard.index.into()).payload(entry))?;
+            }
+            parcels
+                .iter()
+                .try_for_each(|parcel| send_contents(config, transactor, &parcel.contents, partitions))
+        })?;
+        if !parcels.is_empty() {
+            self.progress_offset = tracked;
+            metrics::counter!("motifwatch_commits_total").increment(1);
+            metrics::histogram!("motifwatch_commit_seconds").record(start.elapsed());
+            parcels.iter().for_each(|parcel| report(config, parcel));
+        }
+        metrics::gauge!("motifwatch_committed_seq").set(self.checkpoint.seq as f64);
+        Ok(())
+    }
+}
+
+fn send_contents(
+    config: &Config,
+    transactor: &Transactor<'_>,
+    contents: &Contents,
+    partitions: i32,
+) -> Result<(), Setback> {
+    contents.spool.each(|item| {
+        let to =
+            |partition| Record::with_opaque_to(&config.topics.output, 0).partition(partition).key(item.key);
+        let home = || (crc32fast::hash(item.key) % partitions as u32) as i32;
+        match item.kind {
+            _ if contents.is_void(&item) => Ok(()),
+            Kind::Delta => transactor.send(to(home()).payload(item.value)),
+            Kind::Tombstone => transactor.send(to(home())),
+            // Only within a partition does a reader know which deltas came before it.
+            Kind::Notice => {
+                (0..partitions).try_for_each(|partition| transactor.send(to(partition).payload(item.value)))
+            }
+        }
+    })?;
+    let Some(topic) = &config.topics.dead_letters else { return Ok(()) };
+    contents
+        .dead_letters
+        .iter()
+        .try_for_each(|letter| transactor.send(dead_letter_record(config, topic, letter)))
+}
+
+/// The record as it came, cut short if it must be, with the rest in headers.
+fn dead_letter_record<'a>(config: &Config, topic: &'a str, letter: &'a DeadLetter) -> Record<'a> {
+    const FIXED_BYTES: usize = 200;
+    let limit = config.clients.record_limit;
+    let source = config.topics.of(letter.partition);
+    // The cause may quote any amount of the record.
+    let cause: String = letter.cause.chars().take((limit / 16).min(2000)).collect();
+    let mut room = limit.saturating_sub(FIXED_BYTES + source.len() + cause.len());
+    let mut headers = vec![
+        ("cause", cause),
+        ("topic", source.to_owned()),
+        ("partition", letter.partition.number.to_string()),
+        ("offset", letter.offset.to_string()),
+        ("seq", letter.seq.to_string()),
+    ];
+    let mut fit = |name, bytes: &'a [u8]| {
+        if bytes.len() > room {
+            headers.push((name, bytes.len().to_string()));
+        }
+        let kept = &bytes[..bytes.len().min(room)];
+        room -= kept.len();
+        kept
+    };
+    let mut record = Record::with_opaque_to(topic, 0);
+    record.payload = letter.value.as_deref().map(|value| fit("value_cut_from", value));
+    record.key = letter.key.as_deref().map(|key| fit("key_cut_from", key));
+    let add =
+        |all: OwnedHeaders, (key, value): &(&str, String)| all.insert(Header { key, value: Some(value) });
+    record.headers(headers.iter().fold(OwnedHeaders::new(), add))
+}
+
+/// Only what is committed is logged and counted, so a restart repeats none of it.
+fn report(config: &Config, parcel: &Parcel) {
+    if let Some(read_at) = parcel.read_at {
+        metrics::histogram!("motifwatch_latency_seconds").record(read_at.elapsed());
+    }
+    for Suspension { seq, pattern, reason } in &parcel.outcome.suspended {
+        tracing::warn!(seq, pattern, "suspended until it is put again: {reason}");
+    }
+    for DeadLetter { seq, partition, offset, cause, .. } in &parcel.contents.dead_letters {
+        let (topic, partition) = (config.topics.of(*partition), partition.number);
+        metrics::counter!("motifwatch_dead_letters_total").increment(1);
+        if config.topics.dead_letters.is_some() {
+            tracing::debug!(seq, topic, partition, offset, "rejected: {cause}");
+        } else {
+            tracing::warn!(seq, topic, partition, offset, "rejected: {cause}");
+        }
+    }
+}

@@ -1,0 +1,291 @@
+//! Brings the engine to the last commit: from the newest good snapshot or from the first start,
+//! by doing again, silently, what the progress log says was done since.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map;
+
+use rdkafka::Message;
+
+use super::Seed;
+use super::cluster::Cluster;
+use super::config::Config;
+use super::decode::{self, Decoder};
+use super::engine::{Engine, Task};
+use super::intake::BATCH_EVENTS;
+use super::keeper::{Header, Saved};
+use super::lanes::{Lane, Reader, Until, gone};
+use super::progress::{self, Beginning, Checkpoint, Entry, Flagged, Identity, Outcome, Partition, Reading};
+use super::progress::{Rules, START_ANEW, Step};
+use crate::Error;
+use crate::monitor::Initial;
+use crate::service::snapshot::{self, Store};
+
+pub(super) struct Recovered {
+    /// On a first start it has no entry yet, and the engine is loaded but not started.
+    pub(super) checkpoint: Checkpoint,
+    pub(super) progress_offset: Option<i64>,
+    /// The snapshot that was loaded.
+    pub(super) snapshot: Option<Saved>,
+}
+
+/// Refuses flags that contradict a snapshot. Like [`check_log`] it comes before the fencing, so
+/// that a start with wrong flags does not take a healthy instance down.
+pub(super) fn check_snapshots(config: &Config, store: &Store) -> Result<(), Error> {
+    for path in store.list()?.into_iter().map(|number| store.path(number)) {
+        // Damage is reported when the snapshot is loaded.
+        if let Ok((header, _)) = snapshot::open::<Header>(&path) {
+            let place = format_args!("the snapshot {}", path.display());
+            return header.checkpoint.beginning.identity.check(config, place);
+        }
+    }
+    Ok(())
+}
+
+/// Refuses flags that contradict the first start of shard 0, which keeps all shards in agreement.
+pub(super) fn check_log(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error> {
+    let topic = &config.topics.progress;
+    let (low, end) = cluster.watermarks(topic, 0)?;
+    if low > 0 || end == 0 {
+        return Ok(());
+    }
+    let reader = Reader::new(config)?;
+    let mut lane = reader.open(topic, 0, 0)?;
+    match reader.next(&mut lane, Until::FirstOpenTransaction, entry)?.transpose()? {
+        Some((_, first)) => match first.outcome.step {
+            Step::Begin(beginning) => {
+                beginning.identity.check(config, format_args!("the progress topic {topic}"))
+            }
+            _ => Ok(()),
+        },
+        None => Ok(()),
+    }
+}
+
+fn entry(record: &rdkafka::message::BorrowedMessage<'_>) -> Result<(i64, Entry), Error> {
+    let (topic, offset) = (record.topic(), record.offset());
+    let entry = Entry::parse(record.payload().unwrap_or_default());
+    Ok((offset, entry.map_err(|error| error.at(format_args!("topic {topic} offset {offset}")))?))
+}
+
+pub(super) struct Recovery<'a> {
+    config: &'a Config,
+    cluster: &'a Cluster<'a>,
+    engine: &'a mut Engine,
+    lanes: BTreeMap<Partition, Lane>,
+    reader: Reader,
+}
+
+impl<'a> Recovery<'a> {
+    /// Call it only after fencing, when the log can no longer grow.
+    pub(super) fn new(
+        config: &'a Config,
+        cluster: &'a Cluster<'a>,
+        engine: &'a mut Engine,
+    ) -> Result<Self, Error> {
+        Ok(Self { config, cluster, engine, lanes: BTreeMap::new(), reader: Reader::new(config)? })
+    }
+
+    pub(super) fn run(mut self, store: Option<&Store>, seed: Seed<'_>) -> Result<Recovered, Error> {
+        let (topic, partition) = (&self.config.topics.progress, i32::from(self.config.shard.index));
+        let loaded = store.map(|store| self.load_newest(store)).transpose()?.flatten();
+        let snapshot = loaded.as_ref().map(|(_, saved)| *saved);
+        let from = snapshot.map_or(0, |saved| saved.progress_offset);
+        let (low, high) = self.cluster.watermarks(topic, partition)?;
+        if from < low || from > high {
+            return Err(gone(topic, partition, from));
+        }
+        let mut log = self.reader.open(topic, partition, from)?;
+        let (mut checkpoint, mut offset) = match (loaded, self.next_entry(&mut log)?) {
+            (None, None) => return self.begin(seed),
+            (None, Some((offset, first))) => (self.rebuild(first, seed)?, offset),
+            (Some((checkpoint, _)), Some((offset, last)))
+                if (last.history, last.number) == (checkpoint.beginning.history, checkpoint.number) =>
+            {
+                self.cluster.check_readable(&checkpoint.offsets)?;
+                (checkpoint, offset)
+            }
+            (Some(_), _) => {
+                return Err(Error::new(format!(
+                    "the snapshot in --state does not belong to the progress topic {topic}: the topic was made anew, \
+                     or these are other brokers. Check --brokers, move the snapshots away, or {START_ANEW}"
+                )));
+            }
+        };
+        while let Some((at, entry)) = self.next_entry(&mut log)? {
+            if (entry.history, entry.number) != (checkpoint.beginning.history, checkpoint.number + 1) {
+                return Err(Error::new(format!(
+                    "{log} does not go on from entry {} at offset {at}: records were deleted, or an instance with \
+                     another --name writes there too. You have to {START_ANEW}",
+                    checkpoint.number
+                )));
+            }
+            self.replay(&checkpoint, &entry.outcome)?;
+            checkpoint.append(entry.outcome);
+            offset = at;
+        }
+        Ok(Recovered { checkpoint, progress_offset: Some(offset), snapshot })
+    }
+
+    fn next_entry(&self, log: &mut Lane) -> Result<Option<(i64, Entry)>, Error> {
+        self.reader.next(log, Until::End, entry)?.transpose()
+    }
+
+    fn load_newest(&mut self, store: &Store) -> Result<Option<(Checkpoint, Saved)>, Error> {
+        for path in store.list()?.into_iter().map(|number| store.path(number)) {
+            match self.load(&path) {
+                Ok((checkpoint, progress_offset)) => {
+                    checkpoint.beginning.identity.check(self.config, path.display())?;
+                    tracing::info!(seq = checkpoint.seq, "loaded the snapshot {}", path.display());
+                    let saved = Saved { number: checkpoint.number, progress_offset };
+                    return Ok(Some((checkpoint, saved)));
+                }
+                Err(cause) => {
+                    tracing::warn!("cannot use the snapshot {}: {cause}", path.display());
+                    self.engine.reset();
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn load(&mut self, path: &std::path::Path) -> Result<(Checkpoint, i64), Error> {
+        let (header, mut body) = snapshot::open::<Header>(path)?;
+        let mut events = Vec::new();
+        while body.read(&mut events)? {
+            self.engine.load(&events).map_err(|(_, cause)| cause)?;
+        }
+        self.engine.resume(header.engine)?;
+        Ok((header.checkpoint, header.progress_offset))
+    }
+
+    /// The log is empty: a first start.
+    fn begin(&mut self, seed: Seed<'_>) -> Result<Recovered, Error> {
+        let config = self.config;
+        if self.cluster.has_committed()? {
+            return Err(Error::new(format!(
+                "the group {} has committed offsets in topic {}, but the progress topic {} is empty. Reading from the \
+                 start would repeat deltas. Check --progress-topic, or {START_ANEW}",
+                config.instance(),
+                config.topics.data,
+                config.topics.progress
+            )));
+        }
+        let (rules, flagged) = (Rules::of(config), progress::flagged(config));
+        let beginning = Beginning {
+            history: fastrand::u64(..1 << 53),
+            identity: Identity::of(config),
+            seed: self.load_seed(&rules, &flagged, seed)?,
+            output_partitions: self.cluster.partition_count(&config.topics.output)?,
+            skip_initial: config.initial == Initial::Skip,
+            offsets: self.cluster.oldest_offsets()?,
+            rules,
+            flagged,
+        };
+        Ok(Recovered { checkpoint: Checkpoint::new(beginning), progress_offset: None, snapshot: None })
+    }
+
+    /// With no snapshot, does the first start again.
+    fn rebuild(&mut self, first: Entry, seed: Seed<'_>) -> Result<Checkpoint, Error> {
+        let topic = &self.config.topics.progress;
+        let Step::Begin(beginning) = &first.outcome.step else {
+            return Err(gone(topic, self.config.shard.index.into(), 0));
+        };
+        beginning.identity.check(self.config, format_args!("the progress topic {topic}"))?;
+        self.cluster.check_readable(&beginning.offsets)?;
+        tracing::info!("there is no snapshot: rebuilding from the topics");
+        self.engine.expect(&first.outcome);
+        if self.load_seed(&beginning.rules, &beginning.flagged, seed)? != beginning.seed {
+            return Err(Error::new(format!(
+                "there is no snapshot, and --graph and --labels are not what they were at the first start. Give the \
+                 same files (none, if there were none), put a snapshot into --state, or {START_ANEW}"
+            )));
+        }
+        self.engine.repeat(Task::Start(beginning.initial()))?;
+        let mut checkpoint = Checkpoint::new((**beginning).clone());
+        checkpoint.append(first.outcome);
+        Ok(checkpoint)
+    }
+
+    /// Loads the patterns and the graph of a first start, and returns the graph's checksum.
+    fn load_seed(&mut self, rules: &Rules, flagged: &Flagged, seed: Seed<'_>) -> Result<u32, Error> {
+        for (name, text) in flagged {
+            self.engine
+                .load(&[progress::flag_event(name, Some(text))?])
+                .map_err(|(_, cause)| cause.at(name))?;
+        }
+        let decoder = Decoder::new(self.config, rules)?;
+        let (mut hasher, mut json) = (crc32fast::Hasher::new(), Vec::new());
+        seed(&mut |events| {
+            json.clear();
+            for (index, event) in events.iter().enumerate() {
+                crate::format::write_event(event, &mut json).map_err(|cause| (index, cause))?;
+            }
+            hasher.update(&json);
+            if !events.iter().any(decode::edits_pattern) {
+                return self.engine.load(events);
+            }
+            let mut own = events.to_vec();
+            for event in &mut own {
+                decoder.route(event);
+            }
+            self.engine.load(&own)
+        })?;
+        Ok(hasher.finalize())
+    }
+
+    fn replay(&mut self, before: &Checkpoint, outcome: &Outcome) -> Result<(), Error> {
+        self.engine.expect(outcome);
+        let rejected = match &outcome.step {
+            Step::Begin(_) | Step::Rules(_) => 0,
+            Step::Flag { name, pattern } => {
+                self.engine.repeat(Task::Process(&[progress::flag_event(name, pattern.as_ref())?]))?
+            }
+            Step::Read(reading) => self.read_again(before, reading)?,
+        };
+        if (self.engine.seq(), rejected) != (outcome.seq, outcome.rejected) {
+            return Err(Error::new(format!(
+                "events {} to {} do not replay as they first ran: {rejected} are rejected, not {}. Start the release \
+                 that ran them and stop it with SIGTERM, which leaves nothing to replay",
+                before.seq + 1,
+                outcome.seq,
+                outcome.rejected
+            )));
+        }
+        Ok(())
+    }
+
+    /// Returns how many of the events were rejected.
+    fn read_again(&mut self, before: &Checkpoint, reading: &Reading) -> Result<u64, Error> {
+        let decoder = Decoder::new(self.config, &before.rules)?;
+        let (mut events, mut checksum, mut rejected) = (Vec::new(), 0u32, 0);
+        for &(partition, count) in &reading.runs {
+            let (topic, from) =
+                (self.config.topics.of(partition), before.offsets.get(&partition).copied().unwrap_or(0));
+            let lane = match self.lanes.entry(partition) {
+                btree_map::Entry::Occupied(open) => open.into_mut(),
+                btree_map::Entry::Vacant(place) => {
+                    place.insert(self.reader.open(topic, partition.number, from)?)
+                }
+            };
+            for _ in 0..count {
+                let read = self.reader.next(lane, Until::End, |record| {
+                    checksum = checksum.wrapping_add(decode::checksum(record));
+                    events.push(decoder.decode(record).0);
+                });
+                read?.ok_or_else(|| gone(topic, partition.number, from))?;
+                if events.len() == BATCH_EVENTS {
+                    rejected += self.engine.repeat(Task::Process(&events))?;
+                    events.clear();
+                }
+            }
+        }
+        if checksum != reading.checksum {
+            return Err(Error::new(format!(
+                "the input after event {} is not what was read the first time: its topic was compacted or made anew. \
+                 Put a newer snapshot into --state, or {START_ANEW}",
+                before.seq
+            )));
+        }
+        Ok(rejected + self.engine.repeat(Task::Process(&events))?)
+    }
+}

@@ -1,0 +1,200 @@
+//! A transactional producer, with librdkafka's errors sorted into what can be done about them.
+
+use std::time::{Duration, Instant};
+
+use rdkafka::TopicPartitionList;
+use rdkafka::consumer::ConsumerGroupMetadata;
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
+use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
+
+use super::client::Context;
+use super::config::Config;
+use super::native;
+use super::stop::Stop;
+use crate::Error;
+
+const ONE_TRY: Duration = Duration::from_secs(5);
+/// How long a stop waits for brokers that do not answer.
+const LAST_WAIT: Duration = Duration::from_secs(20);
+const ATTEMPTS: u32 = 5;
+
+pub(super) type Record<'a> = BaseRecord<'a, [u8], [u8], usize>;
+
+pub(super) enum Setback {
+    /// The transaction is lost, but the same records can go into another.
+    Abort(Error),
+    Fatal(Error),
+}
+
+impl From<Error> for Setback {
+    fn from(error: Error) -> Self {
+        Self::Fatal(error)
+    }
+}
+
+pub(super) struct Transactor<'a> {
+    config: &'a Config,
+    stop: &'a Stop,
+    producer: ThreadedProducer<Context>,
+    group: ConsumerGroupMetadata,
+    begun: Instant,
+}
+
+impl<'a> Transactor<'a> {
+    /// Fences any earlier instance of this name. Once this returns, the last transaction of that
+    /// instance has been committed or aborted, and it can commit no other.
+    pub(super) fn take_over(
+        config: &'a Config,
+        group: ConsumerGroupMetadata,
+        stop: &'a Stop,
+    ) -> Result<Self, Error> {
+        let instance = config.instance();
+        let producer = config.clients.producer(&instance)?;
+        producer.init_transactions(config.connect_timeout).map_err(|error| {
+            let brokers = &config.clients.brokers;
+            Error::new(format!("cannot start transactions as {instance} with Kafka at {brokers}: {error}"))
+        })?;
+        Ok(Self { config, stop, producer, group, begun: Instant::now() })
+    }
+
+    /// Commits the offsets and what `fill` sends, which it may be asked to send again. Returns the
+    /// offset of the last record that was marked for tracking.
+    pub(super) fn commit(
+        &mut self,
+        offsets: &TopicPartitionList,
+        fill: impl Fn(&Self) -> Result<(), Setback>,
+    ) -> Result<Option<i64>, Error> {
+        let mut attempt = 1;
+        loop {
+            *self.producer.context().reports.lock() = Default::default();
+            self.begun = Instant::now();
+            let cause = match self.attempt(offsets, &fill) {
+                Ok(()) => return Ok(self.producer.context().reports.lock().tracked_offset),
+                Err(Setback::Abort(cause)) => cause,
+                Err(Setback::Fatal(cause)) => {
+                    // Left open, it holds up readers until the next start or its timeout.
+                    let _ = self.producer.abort_transaction(Duration::from_secs(1));
+                    return Err(cause);
+                }
+            };
+            metrics::counter!("motifwatch_aborts_total").increment(1);
+            if let Err(Setback::Abort(error) | Setback::Fatal(error)) =
+                self.persist(|| self.producer.abort_transaction(ONE_TRY))
+            {
+                return Err(error);
+            }
+            if attempt == ATTEMPTS {
+                return Err(cause.at(format_args!("a transaction failed {ATTEMPTS} times")));
+            }
+            tracing::warn!("sending an aborted transaction again: {cause}");
+            std::thread::sleep(Duration::from_millis(50 << attempt));
+            attempt += 1;
+        }
+    }
+
+    fn attempt(
+        &self,
+        offsets: &TopicPartitionList,
+        fill: impl Fn(&Self) -> Result<(), Setback>,
+    ) -> Result<(), Setback> {
+        self.persist(|| self.producer.begin_transaction())?;
+        fill(self)?;
+        self.persist(|| self.producer.send_offsets_to_transaction(offsets, &self.group, ONE_TRY))?;
+        self.persist(|| {
+            if !native::flush(&self.producer, ONE_TRY) {
+                return Err(KafkaError::Flush(Code::OperationTimedOut));
+            }
+            self.producer.commit_transaction(ONE_TRY)
+        })
+    }
+
+    pub(super) fn send(&self, mut record: Record<'_>) -> Result<(), Setback> {
+        let mut since = None;
+        loop {
+            match self.producer.send(record) {
+                Ok(()) => return Ok(()),
+                Err((KafkaError::MessageProduction(Code::QueueFull), unsent)) => record = unsent,
+                Err((error, unsent)) => {
+                    self.producer
+                        .context()
+                        .reports
+                        .lock()
+                        .undelivered
+                        .get_or_insert((unsent.topic.into(), error.clone()));
+                    return Err(self.judge(&error));
+                }
+            }
+            self.check_patience(*since.get_or_insert_with(Instant::now))?;
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    }
+
+    /// Repeats a call that timed out. It goes on in the background, so nothing else may be tried.
+    fn persist(&self, call: impl Fn() -> KafkaResult<()>) -> Result<(), Setback> {
+        let since = Instant::now();
+        loop {
+            match call() {
+                Ok(()) => return Ok(()),
+                Err(KafkaError::Flush(Code::OperationTimedOut)) => {}
+                Err(KafkaError::Transaction(error)) if error.is_retriable() => {}
+                Err(error) => return Err(self.judge(&error)),
+            }
+            self.check_patience(since)?;
+            let (brokers, seconds) = (&self.config.clients.brokers, since.elapsed().as_secs());
+            tracing::warn!("a commit has waited {seconds} s for Kafka at {brokers}");
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
+
+    fn check_patience(&self, since: Instant) -> Result<(), Error> {
+        if self.stop.requested_for().is_some_and(|waited| waited.min(since.elapsed()) > LAST_WAIT) {
+            return Err(Error::new(format!(
+                "stopped without a last commit, as Kafka at {} does not answer. Nothing is lost: the next start \
+                 goes on from the commit before",
+                self.config.clients.brokers
+            )));
+        }
+        Ok(())
+    }
+
+    fn judge(&self, error: &KafkaError) -> Setback {
+        let timeout = self.config.clients.transaction_timeout;
+        let fatal = self.producer.client().fatal_error();
+        let fenced = |code| matches!(code, Code::Fenced | Code::ProducerFenced | Code::InvalidProducerEpoch);
+        if error.rdkafka_error_code().is_some_and(fenced)
+            || fatal.as_ref().is_some_and(|(code, _)| fenced(*code))
+        {
+            // The brokers end an overdue transaction by fencing its producer.
+            return Setback::Fatal(Error::new(if self.begun.elapsed() >= timeout {
+                format!(
+                    "fenced: a transaction took longer than {timeout:?}. Unless the brokers were away, raise \
+                     -X transaction.timeout.ms or lower --max-matches. The next start goes on from the last commit"
+                )
+            } else {
+                format!(
+                    "fenced: another instance named {} has started, and goes on in place of this one",
+                    self.config.instance()
+                )
+            }));
+        }
+        if let Some((_, reason)) = fatal {
+            return Setback::Fatal(Error::new(format!("the Kafka producer cannot go on: {reason}")));
+        }
+        let cause = match &self.producer.context().reports.lock().undelivered {
+            Some((topic, KafkaError::MessageProduction(Code::MessageSizeTooLarge))) => {
+                return Setback::Fatal(Error::new(format!(
+                    "a record is too large for topic {topic}: make -X message.max.bytes and the topic's \
+                     max.message.bytes agree, and large enough"
+                )));
+            }
+            Some((topic, cause)) => Error::new(format!("cannot write to topic {topic}: {cause}")),
+            None => Error::new(error.to_string()),
+        };
+        match error {
+            KafkaError::Transaction(error) if error.txn_requires_abort() => Setback::Abort(cause),
+            // Sending is refused once an earlier record has failed the transaction.
+            KafkaError::MessageProduction(Code::State) => Setback::Abort(cause),
+            _ => Setback::Fatal(cause),
+        }
+    }
+}

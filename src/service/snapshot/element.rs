@@ -1,0 +1,206 @@
+//! Vertices and edges as bytes, version 1.
+//!
+//! ```text
+//! element = 'v' id:text label:text? props? time
+//!         | 'e' src:text dst:text label:text? id:text? src_label:text? dst_label:text? props? time
+//! count   = LEB128
+//! text    = count, UTF-8
+//! text?   = 0 | count + 1, UTF-8
+//! props?  = 0 | count + 1, (text value)*
+//! time    = 'n' | 'i' i64 | 'f' f64 | 'd' i64
+//! value   = 'n' | 'y' | 'x' | 'i' i64 | 'f' f64 | 't' text | 'l' count value* | 'o' count (text value)*
+//! ```
+
+use std::io;
+
+use crate::Event;
+use crate::graph::{Props, Text, Timestamp, Value};
+use crate::monitor::{EdgeFields, Op};
+
+pub(super) fn encode(event: &Event, out: &mut Vec<u8>) -> io::Result<()> {
+    let mut out = Writer(out);
+    match &event.op {
+        Op::AddVertex { id, label, props } => {
+            out.0.push(b'v');
+            out.text(id);
+            out.optional_text(label.as_deref());
+            out.props(props.as_ref());
+        }
+        Op::AddEdge(EdgeFields { src, dst, label, id, src_label, dst_label, props }) => {
+            out.0.push(b'e');
+            out.text(src);
+            out.text(dst);
+            for text in [label, id, src_label, dst_label] {
+                out.optional_text(text.as_deref());
+            }
+            out.props(props.as_ref());
+        }
+        _ => return Err(io::Error::other("a snapshot holds only vertices and edges")),
+    }
+    match event.ts {
+        None => out.0.push(b'n'),
+        Some(Timestamp::Int(ticks)) => out.word(b'i', ticks.to_le_bytes()),
+        Some(Timestamp::Float(ticks)) => out.word(b'f', ticks.to_le_bytes()),
+        Some(Timestamp::Date(nanos)) => out.word(b'd', nanos.to_le_bytes()),
+    }
+    Ok(())
+}
+
+/// Appends the elements in `bytes` to `events`. `None` unless all of it is elements.
+pub(super) fn decode(bytes: &[u8], events: &mut Vec<Event>) -> Option<()> {
+    let mut input = Reader(bytes);
+    while !input.0.is_empty() {
+        events.push(input.element()?);
+    }
+    Some(())
+}
+
+struct Writer<'a>(&'a mut Vec<u8>);
+
+impl Writer<'_> {
+    fn count(&mut self, mut count: usize) {
+        while count >= 0x80 {
+            self.0.push(count as u8 | 0x80);
+            count >>= 7;
+        }
+        self.0.push(count as u8);
+    }
+
+    fn word(&mut self, tag: u8, bytes: [u8; 8]) {
+        self.0.push(tag);
+        self.0.extend_from_slice(&bytes);
+    }
+
+    fn text(&mut self, text: &str) {
+        self.count(text.len());
+        self.0.extend_from_slice(text.as_bytes());
+    }
+
+    fn optional_text(&mut self, text: Option<&str>) {
+        let Some(text) = text else { return self.count(0) };
+        self.count(text.len() + 1);
+        self.0.extend_from_slice(text.as_bytes());
+    }
+
+    fn props(&mut self, props: Option<&Props>) {
+        let Some(props) = props else { return self.count(0) };
+        self.count(props.iter().len() + 1);
+        props.iter().for_each(|(key, value)| self.entry(key, value));
+    }
+
+    fn entry(&mut self, key: &str, value: &Value) {
+        self.text(key);
+        self.value(value);
+    }
+
+    fn value(&mut self, value: &Value) {
+        match value {
+            Value::Null => self.0.push(b'n'),
+            Value::Bool(true) => self.0.push(b'y'),
+            Value::Bool(false) => self.0.push(b'x'),
+            Value::Int(number) => self.word(b'i', number.to_le_bytes()),
+            Value::Float(number) => self.word(b'f', number.to_le_bytes()),
+            Value::Text(text) => {
+                self.0.push(b't');
+                self.text(text);
+            }
+            Value::List(items) => {
+                self.0.push(b'l');
+                self.count(items.len());
+                items.iter().for_each(|item| self.value(item));
+            }
+            Value::Object(entries) => {
+                self.0.push(b'o');
+                self.count(entries.len());
+                entries.iter().for_each(|(key, value)| self.entry(key, value));
+            }
+        }
+    }
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    fn element(&mut self) -> Option<Event> {
+        let op = match self.byte()? {
+            b'v' => {
+                Op::AddVertex { id: self.text()?.into(), label: self.optional_text()?, props: self.props()? }
+            }
+            b'e' => Op::AddEdge(EdgeFields {
+                src: self.text()?.into(),
+                dst: self.text()?.into(),
+                label: self.optional_text()?,
+                id: self.optional_text()?,
+                src_label: self.optional_text()?,
+                dst_label: self.optional_text()?,
+                props: self.props()?,
+            }),
+            _ => return None,
+        };
+        let ts = match self.byte()? {
+            b'n' => None,
+            b'i' => Some(Timestamp::Int(i64::from_le_bytes(self.word()?))),
+            b'f' => Some(Timestamp::Float(f64::from_le_bytes(self.word()?))),
+            b'd' => Some(Timestamp::Date(i64::from_le_bytes(self.word()?))),
+            _ => return None,
+        };
+        Some(Event { op, ts })
+    }
+
+    fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    fn word(&mut self) -> Option<[u8; 8]> {
+        self.0.split_off(..8)?.try_into().ok()
+    }
+
+    fn count(&mut self) -> Option<usize> {
+        let mut count = 0;
+        for shift in (0..usize::BITS).step_by(7) {
+            let byte = self.byte()?;
+            count |= usize::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(count);
+            }
+        }
+        None
+    }
+
+    fn utf8(&mut self, length: usize) -> Option<&'a str> {
+        str::from_utf8(self.0.split_off(..length)?).ok()
+    }
+
+    fn text(&mut self) -> Option<&'a str> {
+        let length = self.count()?;
+        self.utf8(length)
+    }
+
+    fn optional_text(&mut self) -> Option<Option<Text>> {
+        let Some(length) = self.count()?.checked_sub(1) else { return Some(None) };
+        Some(Some(self.utf8(length)?.into()))
+    }
+
+    fn props(&mut self) -> Option<Option<Props>> {
+        let Some(count) = self.count()?.checked_sub(1) else { return Some(None) };
+        (0..count).map(|_| self.entry()).collect::<Option<_>>().map(Some)
+    }
+
+    fn entry<K: From<&'a str>>(&mut self) -> Option<(K, Value)> {
+        Some((self.text()?.into(), self.value()?))
+    }
+
+    fn value(&mut self) -> Option<Value> {
+        Some(match self.byte()? {
+            b'n' => Value::Null,
+            b'y' => Value::Bool(true),
+            b'x' => Value::Bool(false),
+            b'i' => Value::Int(i64::from_le_bytes(self.word()?)),
+            b'f' => Value::Float(f64::from_le_bytes(self.word()?)),
+            b't' => Value::Text(self.text()?.into()),
+            b'l' => Value::List((0..self.count()?).map(|_| self.value()).collect::<Option<_>>()?),
+            b'o' => Value::Object((0..self.count()?).map(|_| self.entry()).collect::<Option<_>>()?),
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,128 @@
+//! The layout of a snapshot file, version 1. Integers are little-endian.
+//!
+//! ```text
+//! file  = "MOTIFWATCH", version: u32, header frame, graph frame*, end frame
+//! frame = length: u32, CRC-32: u32, then `length` bytes: a kind and its content
+//!   'H'   JSON
+//!   'G'   whole elements
+//!   'E'   the number of elements in the file: u64
+//! ```
+//!
+//! A frame is checked before it is decoded, so damaged bytes never reach the monitor.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::element;
+use crate::{Error, Event};
+
+const MAGIC: [u8; 10] = *b"MOTIFWATCH";
+const VERSION: u32 = 1;
+const HEADER: u8 = b'H';
+const GRAPH: u8 = b'G';
+const END: u8 = b'E';
+const FRAME_BYTES: usize = 64 << 10;
+
+pub(super) fn write(
+    out: &mut impl Write,
+    header: &impl Serialize,
+    graph: impl Iterator<Item = Event>,
+) -> io::Result<()> {
+    out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes()].concat())?;
+    let mut frame = vec![HEADER];
+    serde_json::to_writer(&mut frame, header)?;
+    let mut close_frame = |frame: &mut Vec<u8>, next_kind: u8| {
+        let length = u32::try_from(frame.len()).map_err(io::Error::other)?;
+        out.write_all([length.to_le_bytes(), crc32fast::hash(frame).to_le_bytes()].as_flattened())?;
+        out.write_all(frame)?;
+        frame.clear();
+        frame.push(next_kind);
+        io::Result::Ok(())
+    };
+    close_frame(&mut frame, GRAPH)?;
+    let mut elements = 0u64;
+    for event in graph {
+        element::encode(&event, &mut frame)?;
+        elements += 1;
+        if frame.len() >= FRAME_BYTES {
+            close_frame(&mut frame, GRAPH)?;
+        }
+    }
+    close_frame(&mut frame, END)?;
+    frame.extend(elements.to_le_bytes());
+    close_frame(&mut frame, END)
+}
+
+/// Reads a snapshot's header. Errors do not name the file.
+pub(in crate::service) fn open<H: DeserializeOwned>(path: &Path) -> Result<(H, Body), Error> {
+    let input = BufReader::new(File::open(path).map_err(unreadable)?);
+    let mut body = Body { input, frame: Vec::new(), elements: 0 };
+    if body.array()? != MAGIC {
+        return Err(Error::new("it is not a snapshot"));
+    }
+    let version = u32::from_le_bytes(body.array()?);
+    if version != VERSION {
+        return Err(Error::new(format!(
+            "it has version {version}, and this release reads version {VERSION}"
+        )));
+    }
+    let [HEADER, json @ ..] = body.frame()? else { return Err(Error::new("it has no header")) };
+    let header = serde_json::from_slice(json).map_err(|error| Error::new(format!("its header: {error}")))?;
+    Ok((header, body))
+}
+
+/// The graph in a snapshot.
+pub(in crate::service) struct Body {
+    input: BufReader<File>,
+    frame: Vec<u8>,
+    elements: u64,
+}
+
+impl Body {
+    /// Replaces `events` with the next ones. False at the end, which shows that the file is whole.
+    pub(in crate::service) fn read(&mut self, events: &mut Vec<Event>) -> Result<bool, Error> {
+        events.clear();
+        let so_far = self.elements.to_le_bytes();
+        match self.frame()? {
+            [GRAPH, bytes @ ..] => {
+                element::decode(bytes, events).ok_or_else(|| Error::new("it holds an unknown element"))?;
+                self.elements += events.len() as u64;
+                Ok(true)
+            }
+            [END, count @ ..] if count == so_far => Ok(false),
+            _ => Err(Error::new("a part of it is missing")),
+        }
+    }
+
+    fn array<const N: usize>(&mut self) -> Result<[u8; N], Error> {
+        let mut bytes = [0; N];
+        self.input.read_exact(&mut bytes).map_err(unreadable)?;
+        Ok(bytes)
+    }
+
+    fn frame(&mut self) -> Result<&[u8], Error> {
+        let length = u32::from_le_bytes(self.array()?);
+        let checksum = u32::from_le_bytes(self.array()?);
+        self.frame.clear();
+        // The buffer grows with what is there, so a damaged length cannot ask for gigabytes.
+        let got = self.input.by_ref().take(length.into()).read_to_end(&mut self.frame).map_err(unreadable)?;
+        if got < length as usize {
+            return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
+        }
+        if crc32fast::hash(&self.frame) != checksum {
+            return Err(Error::new("a checksum does not match"));
+        }
+        Ok(&self.frame)
+    }
+}
+
+fn unreadable(error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => Error::new("it is cut off"),
+        _ => Error::new(error.to_string()),
+    }
+}
