@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use output::{Emit, Output};
 use pace::Pace;
+pub(super) use report::warn_of_surprises;
 
 use super::feed::{Feed, Parsing};
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
@@ -90,7 +91,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.emit == Emit::Summary {
         report::print_summary(&monitor, skipped, load, stream)?;
     }
-    report::warn_of_surprises(&monitor, skipped);
+    warn_of_surprises(&monitor, skipped);
     observer.linger(&monitor)?;
     // The process is about to end, which frees a large graph much sooner than dropping it would.
     std::mem::forget(monitor);

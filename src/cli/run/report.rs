@@ -50,7 +50,7 @@ pub(super) fn print_summary(
 }
 
 /// Whatever may make the results fewer than the user expects.
-pub(super) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
+pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
     let (status, patterns) = (monitor.status(), monitor.patterns());
     if status.rejected + skipped > 0 {
         warn(format_args!("bad events skipped: {}", status.rejected + skipped));

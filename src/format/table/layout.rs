@@ -92,10 +92,12 @@ pub(super) fn detect(
         Err((line, Error::new(format!("{content} {problem}; {remedy}{flags}"))))
     };
 
+    let is_set_off =
+        |row: usize| sample[row].0 + 1 < sample[row + 1].0 && !table[row].iter().any(|word| is_measure(word));
     let (mut header, mut warning) = (found.map(|(row, _)| row), None);
     match header {
         Some(0) => {}
-        Some(row) if sample[row - 1].0 + 1 == sample[row].0 && is_like_data(&table, row - 1, row + 1) => {
+        Some(row) if is_like_data(&table, row - 1, row + 1) && !is_set_off(row - 1) => {
             if doubts && options.rows == Rows::Edges && options.columns.is_none() {
                 let (line, content) = (number(row), excerpt(sample[row].1.trim()));
                 let flags = format!(

@@ -63,7 +63,15 @@ pub(super) fn is_number(text: &str) -> bool {
     read(text, DecimalMark::Point).is_some() || read(text, DecimalMark::Comma).is_some()
 }
 
-/// Whether the text is a number but for a currency, a unit or an accountant's sign.
+/// `$12.50`, `-$12.50` or `12,50 €` as its currency and its number.
+pub(super) fn split_currency(text: &str) -> Option<(char, Text)> {
+    let (at, symbol) = text.char_indices().find(|&(_, c)| "$€£¥₹".contains(c))?;
+    let (before, after) = (text[..at].trim(), text[at + symbol.len_utf8()..].trim());
+    let amount = Text::from_iter([before, after]);
+    ((matches!(before, "" | "-") || after.is_empty()) && is_number(&amount)).then_some((symbol, amount))
+}
+
+/// Whether the text is a number but for a unit or an accountant's sign.
 pub(super) fn is_dressed_number(text: &str) -> bool {
     let bare = text.trim_matches(|c: char| c.is_whitespace() || "$€£¥₹%()-".contains(c));
     let before_unit = text.split_once(' ').filter(|(_, unit)| unit.len() <= 3).map(|(number, _)| number);

@@ -25,6 +25,8 @@ enum Doubt {
 struct Held {
     numbers: bool,
     text: bool,
+    /// The first one seen. Amounts in another would not compare with these, and stay text.
+    currency: Option<char>,
 }
 
 pub(super) struct RowParser {
@@ -72,7 +74,10 @@ impl RowParser {
         for line in lines {
             fields.split(line);
             for (column, _) in self.roles.properties.iter().take_while(|(column, _)| *column < fields.len()) {
-                self.cells.numbers.learn(fields.get(*column));
+                let text = fields.get(*column);
+                self.cells
+                    .numbers
+                    .learn(number::split_currency(text).as_ref().map_or(text, |(_, amount)| amount));
             }
             if let Some(ts) = self.roles.ts.map(|column| fields.get(column))
                 && self.cells.dates.order.is_none()
@@ -254,7 +259,10 @@ impl Cells {
     }
 
     fn value(&mut self, column: usize, key: &str, text: &str) -> Result<Value, Error> {
-        let number = self.number(text).map_err(|cause| cause.at(format_args!("column {}", excerpt(key))))?;
+        let money = number::split_currency(text);
+        let money = money.filter(|&(symbol, _)| *self.held[column].currency.get_or_insert(symbol) == symbol);
+        let number = self.number(money.as_ref().map_or(text, |(_, amount)| amount));
+        let number = number.map_err(|cause| cause.at(format_args!("column {}", excerpt(key))))?;
         let before = self.held[column];
         let problem = match &number {
             Some(_) => {
@@ -270,8 +278,8 @@ impl Cells {
             }
             None => None,
         };
-        self.held[column] =
-            Held { numbers: before.numbers || number.is_some(), text: before.text || number.is_none() };
+        self.held[column].numbers |= number.is_some();
+        self.held[column].text |= number.is_none();
         if let Some(problem) = problem {
             self.doubt(Doubt::OddValue { column }, || {
                 format!("{} in column {} {problem}", excerpt(text), excerpt(key))

@@ -50,6 +50,7 @@ fn a_title_above_a_header_is_passed_over() {
     }
     assert_eq!(read("My edges\nsrc dst\n1 2\n").warned(&["in:2:", "title"]), [edge("1", "2")]);
     read("a b\nfrom to\nc d\n").refused(&["in:2:", "--skip-lines 1", "--columns"]);
+    read("1 2\n\nsrc dst\n3 4\n").refused(&["in:3:", "--skip-lines 2"]);
     read("Edges\n1,2\n").refused(&["in:1:", "--skip-lines 1"]);
     // A slow pipe shows the header only after the title was taken for an edge.
     checks::read_in_steps(b"My edges\nsrc dst\n1 2\n", 1, ReadOptions::default())

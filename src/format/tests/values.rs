@@ -37,6 +37,8 @@ fn cells_are_typed_and_codes_are_not() {
         ("1\u{a0}234,5", "1234.5"),
         ("1'234", "1234"),
         ("1,234,567", "1234567"),
+        ("-$1,200.50", "-1200.5"),
+        ("12,50\u{a0}€", "12.5"),
         ("TRUE", "true"),
         ("", "null"),
     ] {
@@ -65,8 +67,9 @@ fn an_ambiguous_number_needs_a_neighbour_or_the_flag() {
 #[test]
 fn text_that_was_meant_as_a_number_or_a_date_is_pointed_out() {
     values(&["1", "n/a", "#REF!"]).warned(&["in:3:", "`n/a`", "`w`"]);
+    assert_eq!(values(&["$1", "€2"]).warned(&["in:3:", "`€2`"]), ["1", "\"€2\""].map(worth));
     values(&["n/a", "1"]).warned(&["in:3:", "text"]);
-    for cell in ["$1,200.50", "(12)", "12-", "12 kg", "5%", "13/04/2025"] {
+    for cell in ["($1,200.50)", "(12)", "12-", "12 kg", "5%", "13/04/2025"] {
         assert_eq!(values(&[cell]).warned(&["in:2:", "kept as text"]), [worth(&format!("{cell:?}"))]);
     }
     times(&["45750.375"]).warned(&["day number"]);

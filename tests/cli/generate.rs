@@ -1,0 +1,72 @@
+//! Synthetic data, read back by `run`.
+
+use std::collections::HashSet;
+
+use super::*;
+
+fn generate(words: &str) -> String {
+    Ended::of(&mut program(&format!("generate {words}"))).quiet()
+}
+
+#[test]
+fn the_seed_alone_decides_the_graph() {
+    assert_eq!(generate("graph --seed 1"), generate("graph --seed 1"));
+    assert_ne!(generate("graph --seed 1"), generate("graph --seed 2"));
+    assert_eq!(generate("graph --vertices 10 --edges 25").lines().count(), 35);
+}
+
+#[test]
+fn a_stream_removes_edges_that_are_there() {
+    let flags = "--vertices 1000000 --edges 20 --vertex-labels 0";
+    let (graph, stream) =
+        (generate(&format!("graph {flags}")), generate(&format!("stream {flags} --removals 0.6")));
+    let mut live: HashSet<_> = graph.lines().collect();
+    for line in stream.lines() {
+        assert!(line.strip_prefix('-').map_or_else(|| live.insert(line), |edge| live.remove(edge)), "{line}");
+    }
+    assert!((450..=520).contains(&stream.matches('-').count()));
+}
+
+#[test]
+fn a_drawn_pattern_occurs_and_every_format_agrees() {
+    for model in ["uniform", "power-law", "rmat"] {
+        let flags = format!(
+            "--model {model} --vertices 60 --edges 300 --edge-labels 2 --updates 200 --extra-edges 1"
+        );
+        let folder = Folder::with(&[]);
+        let totals = [("graph", "graph"), ("jsonl", "cypher"), ("table", "graph")].map(|(data, pattern)| {
+            for (what, format) in [("graph", data), ("stream", data), ("pattern", pattern)] {
+                folder.write(what, generate(&format!("{what} {flags} --format {format}")));
+            }
+            let words = "run --pattern pattern --graph graph --events stream --directed --emit summary";
+            json(&folder.run(words).quiet())["patterns"]["pattern"].take()
+        });
+        assert!(
+            totals[0]["initial"].as_u64() > Some(0) && totals.iter().all(|other| *other == totals[0]),
+            "{totals:?}"
+        );
+    }
+}
+
+#[test]
+fn a_timed_stream_suits_a_window() {
+    let stream = generate(
+        "stream --edges 0 --updates 30 --removals 0 --per-second 10 --format jsonl --vertex-labels 0",
+    );
+    let pattern = generate("pattern --size 2 --vertex-labels 0 --format jsonl");
+    let run = Folder::with(&[("s", &(pattern + &stream))]).run("run --events s --window 1s --emit summary");
+    let totals = json(&run.quiet())["patterns"]["pattern-0"].take();
+    assert_eq!([&totals["added"], &totals["live"]], [30, 10]);
+}
+
+#[test]
+fn impossible_requests_are_refused() {
+    for words in
+        ["graph --format cypher", "pattern --format table", "stream --per-second 5", "graph --vertices 1"]
+    {
+        Ended::of(&mut program(&format!("generate {words}"))).said(2, &["error"]);
+    }
+    for words in ["--vertices 3 --size 4", "--edges 0"] {
+        Ended::of(&mut program(&format!("generate pattern {words}"))).said(1, &["--size"]);
+    }
+}
