@@ -74,7 +74,10 @@ fn main() -> Outcome<()> {
                 black_box((op, src, dst, label));
                 Ok(())
             })?;
-            let parsing = time_lines(&stream, |line| Ok(drop(black_box(Event::from_json(line)?))))?;
+            let parsing = time_lines(&stream, |line| {
+                black_box(Event::from_json(line)?);
+                Ok(())
+            })?;
             let [unrelated, related] = WORKLOADS.map(|(_, query)| time_run(query, &graph, &stream));
             let times = [bare, parsing, unrelated?, related?];
             best = std::array::from_fn(|at| best[at].min(times[at]));

@@ -22,7 +22,9 @@ fn a_stream_removes_edges_that_are_there() {
         (generate(&format!("graph {flags}")), generate(&format!("stream {flags} --removals 0.6")));
     let mut live: HashSet<_> = graph.lines().collect();
     for line in stream.lines() {
-        assert!(line.strip_prefix('-').map_or_else(|| live.insert(line), |edge| live.remove(edge)), "{line}");
+        let changed =
+            if let Some(edge) = line.strip_prefix('-') { live.remove(edge) } else { live.insert(line) };
+        assert!(changed, "{line}");
     }
     assert!((450..=520).contains(&stream.matches('-').count()));
 }

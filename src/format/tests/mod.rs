@@ -128,7 +128,8 @@ fn a_pattern_is_cypher_or_a_graph() {
 
 #[test]
 fn damaged_inputs_break_no_rule() {
-    let seeds: [(&str, fn(&[u8])); 4] = [
+    type Check = fn(&[u8]);
+    let seeds: [(&str, Check); 4] = [
         (json::EVERY_OP, checks::json_lines),
         ("v 0 1\ne 10 123456789 0\n-e 0 1\n-v 1 1\ne a b c\nv 12345678 7 2\n", checks::graph_lines),
         ("A title\n\nsrc;dst;ts;w\n\"a;\n\";b;13/04/2025 1:05 PM;1.234,5\nc;d;7;x\n", checks::table),
