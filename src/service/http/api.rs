@@ -1,0 +1,114 @@
+//! The routes under `/api`.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::response::IntoResponse;
+use axum::response::sse::{Event, KeepAlive, Sse};
+use futures_util::stream;
+use serde::Deserialize;
+use serde_json::json;
+use tokio::sync::oneshot;
+
+use super::observer::{READ_LIMIT, Read};
+use super::{Refusal, Shared, view};
+use crate::monitor::Page;
+
+const DEFAULT_PAGE: usize = 100;
+const LARGEST_PAGE: usize = 1000;
+/// How long a read waits for its turn on the engine's thread.
+const PATIENCE: Duration = Duration::from_secs(10);
+const FEED_CLIENTS: usize = 32;
+
+impl From<QueryRejection> for Refusal {
+    fn from(rejection: QueryRejection) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, rejection.body_text())
+    }
+}
+
+impl From<PathRejection> for Refusal {
+    fn from(rejection: PathRejection) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, rejection.body_text())
+    }
+}
+
+pub(super) async fn patterns(State(shared): State<Arc<Shared>>) -> Result<impl IntoResponse, Refusal> {
+    let lag = *shared.lag.lock();
+    Ok(Json(view::board(&*shared.board()?, lag)))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Paging {
+    vertex: Option<String>,
+    #[serde(default)]
+    offset: u64,
+    limit: Option<usize>,
+}
+
+pub(super) async fn matches(
+    State(shared): State<Arc<Shared>>,
+    name: Result<Path<String>, PathRejection>,
+    paging: Result<Query<Paging>, QueryRejection>,
+) -> Result<impl IntoResponse, Refusal> {
+    let (Path(name), Query(Paging { vertex, offset, limit })) = (name?, paging?);
+    let limit = limit.unwrap_or(DEFAULT_PAGE);
+    if !(1..=LARGEST_PAGE).contains(&limit) {
+        return Err(Refusal::new(StatusCode::BAD_REQUEST, format!("limit must be 1 to {LARGEST_PAGE}")));
+    }
+    shared.readiness()?;
+    let (answer, answered) = oneshot::channel();
+    if shared.reads.try_send(Read { pattern: name.clone(), vertex, offset, limit, answer }).is_err() {
+        return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many reads are waiting; try again"));
+    }
+    let Ok(Ok((seq, page))) = tokio::time::timeout(PATIENCE, answered).await else {
+        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the engine is busy; try again"));
+    };
+    let (status, reason) = match page {
+        Page::Results { results, more } => {
+            let next_offset = more.then(|| offset.saturating_add(results.len() as u64));
+            let matches: Vec<_> = results.iter().map(view::found).collect();
+            return Ok(Json(
+                json!({ "seq": seq, "pattern": name, "matches": matches, "next_offset": next_offset }),
+            ));
+        }
+        Page::UnknownPattern => (StatusCode::NOT_FOUND, format!("there is no pattern named {name:?}")),
+        Page::Suspended => (StatusCode::CONFLICT, format!("the pattern {name:?} is suspended")),
+        Page::TimedOut => (
+            StatusCode::GATEWAY_TIMEOUT,
+            format!("the read took over {READ_LIMIT:?}; name a vertex, or lower the offset or the limit"),
+        ),
+    };
+    Err(Refusal::new(status, reason))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Selection {
+    pattern: Option<String>,
+}
+
+pub(super) async fn deltas(
+    State(shared): State<Arc<Shared>>,
+    selection: Result<Query<Selection>, QueryRejection>,
+) -> Result<impl IntoResponse, Refusal> {
+    let Query(Selection { pattern }) = selection?;
+    if shared.feed.clients() >= FEED_CLIENTS {
+        return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, "the feed has too many clients"));
+    }
+    let events = stream::unfold((shared.feed.subscribe(), pattern), async |(mut client, wanted)| {
+        loop {
+            let item = client.next().await?;
+            if item.pattern().zip(wanted.as_deref()).is_none_or(|(name, wanted)| name == wanted) {
+                let (kind, data) = view::item(&item);
+                return Some((Event::default().event(kind).json_data(data), (client, wanted)));
+            }
+        }
+    });
+    // Proxies of the nginx family would otherwise hold events back to fill a buffer.
+    Ok(([("x-accel-buffering", "no")], Sse::new(events).keep_alive(KeepAlive::default())))
+}

@@ -1,0 +1,276 @@
+//! The live feed of deltas.
+//!
+//! The engine never waits for a client, and copies only an allowance of deltas each second. Every
+//! delta that stands still reaches a client in one of three ways: listed, counted in an
+//! [`Item::Omitted`], or counted in an [`Item::Lagged`].
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use tokio::sync::broadcast::{self, error::RecvError};
+
+use crate::Error;
+use crate::graph::{Text, Timestamp};
+use crate::monitor::{Matches, Origin, Sign, Sink};
+
+/// Ids copied per second for one pattern, so that a noisy pattern cannot crowd out a quiet one.
+const PATTERN_ALLOWANCE: usize = 30_000;
+/// Ids copied per second for all patterns.
+const ALLOWANCE: usize = 120_000;
+/// How many items a client may be behind. A second's allowance of two-variable matches fits.
+const BACKLOG: usize = 1 << 16;
+
+pub(super) struct Delta {
+    pub(super) seq: u64,
+    pub(super) ts: Option<Timestamp>,
+    pub(super) pattern: Text,
+    pub(super) sign: Sign,
+    pub(super) center: Option<Text>,
+    /// Variable and id.
+    pub(super) binding: Vec<(Text, Text)>,
+}
+
+pub(super) enum Item {
+    Delta(Delta),
+    /// Deltas of events up to `seq` that were counted and not listed.
+    Omitted { seq: u64, pattern: Text, added: u64, removed: u64 },
+    Suspended { seq: u64, pattern: Text, reason: String },
+    /// This client fell behind by so many deltas, of all patterns.
+    Lagged { missed: u64 },
+}
+
+impl Item {
+    pub(super) fn pattern(&self) -> Option<&str> {
+        match self {
+            Self::Delta(Delta { pattern, .. })
+            | Self::Omitted { pattern, .. }
+            | Self::Suspended { pattern, .. } => Some(pattern),
+            Self::Lagged { .. } => None,
+        }
+    }
+
+    fn deltas(&self) -> u64 {
+        match *self {
+            Self::Delta(_) => 1,
+            Self::Omitted { added, removed, .. } => added.wrapping_add(removed),
+            Self::Suspended { .. } => 0,
+            Self::Lagged { missed } => missed,
+        }
+    }
+}
+
+/// An item with the number of deltas released before it, from which a client works out its loss.
+type Numbered = (u64, Arc<Item>);
+
+#[derive(Clone)]
+pub(super) struct Feed {
+    sender: broadcast::Sender<Numbered>,
+    released: Arc<Mutex<u64>>,
+}
+
+impl Default for Feed {
+    fn default() -> Self {
+        Self::with_backlog(BACKLOG)
+    }
+}
+
+impl Feed {
+    fn with_backlog(items: usize) -> Self {
+        Self { sender: broadcast::Sender::new(items), released: Arc::default() }
+    }
+
+    pub(super) fn clients(&self) -> usize {
+        self.sender.receiver_count()
+    }
+
+    pub(super) fn subscribe(&self) -> Client {
+        let released = self.released.lock();
+        Client { receiver: self.sender.subscribe(), told: *released, held: None }
+    }
+}
+
+pub(super) struct Client {
+    receiver: broadcast::Receiver<Numbered>,
+    /// The number of the first delta that the client has not been told about.
+    told: u64,
+    /// The item that follows the [`Item::Lagged`] just returned.
+    held: Option<Arc<Item>>,
+}
+
+impl Client {
+    pub(super) async fn next(&mut self) -> Option<Arc<Item>> {
+        if let Some(item) = self.held.take() {
+            return Some(item);
+        }
+        let mut lagged = false;
+        let (before, item) = loop {
+            match self.receiver.recv().await {
+                Ok(numbered) => break numbered,
+                Err(RecvError::Lagged(_)) => lagged = true,
+                Err(RecvError::Closed) => return None,
+            }
+        };
+        let missed = before.wrapping_sub(self.told);
+        self.told = before.wrapping_add(item.deltas());
+        if !lagged {
+            return Some(item);
+        }
+        self.held = Some(item);
+        Some(Arc::new(Item::Lagged { missed }))
+    }
+}
+
+/// Deltas that may not stand yet. Dropping them shows nothing.
+#[derive(Default)]
+pub(crate) struct Staged(Option<(Feed, Vec<Item>)>);
+
+impl Staged {
+    /// The deltas stand: hands them to the feed without waiting for any client.
+    pub(crate) fn release(self) {
+        let Some((feed, items)) = self.0 else { return };
+        let mut released = feed.released.lock();
+        for item in items {
+            let before = *released;
+            *released = before.wrapping_add(item.deltas());
+            if feed.sender.send((before, Arc::new(item))).is_err() {
+                return;
+            }
+        }
+    }
+}
+
+/// One pattern's deltas since the stage was last emptied, by [`Sign`].
+#[derive(Default)]
+struct Tally {
+    seq: u64,
+    counted: [u64; 2],
+    listed: [u64; 2],
+}
+
+/// Collects the engine's deltas while the feed has a client.
+pub(super) struct Stage {
+    feed: Feed,
+    items: Vec<Item>,
+    tallies: HashMap<Text, Tally>,
+    second_began: Instant,
+    copied: usize,
+    copied_by_pattern: HashMap<Text, usize>,
+}
+
+impl Stage {
+    pub(super) fn new(feed: Feed) -> Self {
+        Self {
+            feed,
+            items: Vec::new(),
+            tallies: HashMap::default(),
+            second_began: Instant::now(),
+            copied: 0,
+            copied_by_pattern: HashMap::default(),
+        }
+    }
+
+    pub(super) fn tee<T>(
+        &mut self,
+        now: Instant,
+        sink: &mut dyn Sink,
+        call: impl FnOnce(&mut dyn Sink) -> T,
+    ) -> T {
+        if self.feed.clients() == 0 {
+            return call(sink);
+        }
+        if now - self.second_began >= Duration::from_secs(1) {
+            self.second_began = now;
+            self.copied = 0;
+            self.copied_by_pattern.clear();
+        }
+        call(&mut Tee { stage: self, sink })
+    }
+
+    pub(super) fn take(&mut self) -> Staged {
+        for (pattern, Tally { seq, counted, listed }) in self.tallies.drain() {
+            let unlisted = |sign: Sign| counted[sign as usize].saturating_sub(listed[sign as usize]);
+            let (added, removed) = (unlisted(Sign::Add), unlisted(Sign::Remove));
+            if added > 0 || removed > 0 {
+                self.items.push(Item::Omitted { seq, pattern, added, removed });
+            }
+        }
+        Staged((!self.items.is_empty()).then(|| (self.feed.clone(), std::mem::take(&mut self.items))))
+    }
+
+    fn list(&mut self, matches: &Matches<'_>) {
+        let Matches { origin, sign, center, variables, rows, names } = *matches;
+        let copied = self.copied_by_pattern.entry(origin.pattern.into()).or_default();
+        let room = (PATTERN_ALLOWANCE - *copied).min(ALLOWANCE - self.copied);
+        let listed = room.min(rows.len()) / variables.len();
+        if listed == 0 {
+            return;
+        }
+        *copied += listed * variables.len();
+        self.copied += listed * variables.len();
+        self.tallies.entry(origin.pattern.into()).or_default().listed[sign as usize] += listed as u64;
+        let id = |vertex| names.get(vertex).to_text();
+        self.items.extend(rows.chunks_exact(variables.len()).take(listed).map(|row| {
+            Item::Delta(Delta {
+                seq: origin.seq,
+                ts: origin.ts,
+                pattern: origin.pattern.into(),
+                sign,
+                center: center.map(id),
+                binding: variables.iter().cloned().zip(row.iter().copied().map(id)).collect(),
+            })
+        }));
+    }
+
+    fn count(&mut self, origin: Origin<'_>, added: u64, removed: u64) {
+        let tally = self.tallies.entry(origin.pattern.into()).or_default();
+        tally.seq = origin.seq;
+        for (sign, count) in [(Sign::Add, added), (Sign::Remove, removed)] {
+            tally.counted[sign as usize] = tally.counted[sign as usize].saturating_add(count);
+        }
+    }
+
+    /// Takes back what the event listed for the pattern, which is void.
+    fn suspend(&mut self, origin: Origin<'_>, reason: &str) {
+        let tally = self.tallies.entry(origin.pattern.into()).or_default();
+        self.items.retain(|item| match item {
+            Item::Delta(delta) if delta.seq == origin.seq && delta.pattern == origin.pattern => {
+                tally.listed[delta.sign as usize] -= 1;
+                false
+            }
+            _ => true,
+        });
+        self.items.push(Item::Suspended {
+            seq: origin.seq,
+            pattern: origin.pattern.into(),
+            reason: reason.into(),
+        });
+    }
+}
+
+struct Tee<'a> {
+    stage: &'a mut Stage,
+    sink: &'a mut dyn Sink,
+}
+
+impl Sink for Tee<'_> {
+    fn matches(&mut self, matches: Matches<'_>) -> Result<(), Error> {
+        self.stage.list(&matches);
+        self.sink.matches(matches)
+    }
+
+    fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> Result<(), Error> {
+        self.stage.count(origin, added, removed);
+        self.sink.counts(origin, added, removed)
+    }
+
+    fn rejected(&mut self, seq: u64, cause: Error) -> Result<(), Error> {
+        self.sink.rejected(seq, cause)
+    }
+
+    fn suspended(&mut self, origin: Origin<'_>, reason: &str) -> Result<(), Error> {
+        self.stage.suspend(origin, reason);
+        self.sink.suspended(origin, reason)
+    }
+}

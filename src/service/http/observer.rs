@@ -1,0 +1,265 @@
+//! The listener's end on the thread that owns the monitor.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{self, Receiver, RecvError, RecvTimeoutError, Select, TryRecvError};
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+use super::feed::{Feed, Stage, Staged};
+use super::{Address, Server, Shared, Token};
+use crate::Error;
+use crate::monitor::{Monitor, Page, PageRequest, Sink};
+use crate::service::telemetry::{Board, Exporter};
+
+/// The longest that one read may hold up the stream.
+pub(super) const READ_LIMIT: Duration = Duration::from_millis(200);
+const QUEUED_READS: usize = 16;
+const BOARD_INTERVAL: Duration = Duration::from_millis(50);
+
+/// A request for a page of matches. The answer carries the `seq` that it is true for.
+pub(super) struct Read {
+    pub(super) pattern: String,
+    pub(super) vertex: Option<String>,
+    pub(super) offset: u64,
+    pub(super) limit: usize,
+    pub(super) answer: oneshot::Sender<(u64, Page)>,
+}
+
+/// Holds a chore to one part in `parts` of the thread's time, by a rest after each turn.
+struct Ration {
+    parts: u32,
+    least_rest: Duration,
+    due: Instant,
+}
+
+impl Ration {
+    fn new(parts: u32, least_rest: Duration) -> Self {
+        Self { parts, least_rest, due: Instant::now() }
+    }
+
+    fn spent(&mut self, from: Instant, to: Instant) {
+        self.due = to + self.least_rest.max((to - from) * (self.parts - 1));
+    }
+}
+
+/// The default observer has no listener, and its methods only pass their work through.
+#[derive(Default)]
+pub(crate) struct Observer(Option<Link>);
+
+struct Link {
+    shared: Arc<Shared>,
+    server: Server,
+    reads: Receiver<Read>,
+    reading: Ration,
+    /// The last board published; `None` until the monitor is ready.
+    board: Option<Arc<Board>>,
+    publishing: Ration,
+    stage: Stage,
+    batch_seconds: metrics::Histogram,
+}
+
+impl Observer {
+    pub(crate) fn listen(address: Address, token: Option<Token>) -> Result<Self, Error> {
+        let (read_sender, reads) = channel::bounded(QUEUED_READS);
+        let shared = Arc::new(Shared {
+            board: Mutex::new(None),
+            lag: Mutex::new(None),
+            stopping: AtomicBool::new(false),
+            reads: read_sender,
+            feed: Feed::default(),
+            exporter: Exporter::install()?,
+        });
+        let server = Server::start(address, token, shared.clone())
+            .map_err(|cause| Error::new(format!("cannot listen on {}: {cause}", address.0)))?;
+        Ok(Self(Some(Link {
+            server,
+            reads,
+            reading: Ration::new(10, Duration::ZERO),
+            board: None,
+            publishing: Ration::new(100, BOARD_INTERVAL),
+            stage: Stage::new(shared.feed.clone()),
+            batch_seconds: shared.exporter.batch_seconds(),
+            shared,
+        })))
+    }
+
+    /// A handle for other threads.
+    pub(crate) fn reporter(&self) -> Reporter {
+        Reporter(self.0.as_ref().map(|link| link.shared.clone()))
+    }
+
+    /// Loading or recovery is over: `/readyz` and the API start to answer.
+    pub(crate) fn ready(&mut self, monitor: &Monitor) {
+        if let Some(link) = &mut self.0 {
+            link.publish(monitor);
+        }
+    }
+
+    /// Runs one call of the monitor, timing it and staging its deltas for the feed.
+    pub(crate) fn watch<T>(&mut self, sink: &mut dyn Sink, call: impl FnOnce(&mut dyn Sink) -> T) -> T {
+        let Some(link) = &mut self.0 else { return call(sink) };
+        let began = Instant::now();
+        let outcome = link.stage.tee(began, sink, call);
+        link.batch_seconds.record(began.elapsed());
+        outcome
+    }
+
+    /// The deltas staged since the last call. The feed shows them once they are released.
+    pub(crate) fn staged(&mut self) -> Staged {
+        self.0.as_mut().map_or_else(Staged::default, |link| link.stage.take())
+    }
+
+    /// Between micro-batches: publishes the status and answers waiting reads, if either is due.
+    pub(crate) fn attend(&mut self, monitor: &Monitor) {
+        if let Some(link) = &mut self.0 {
+            link.attend(monitor);
+        }
+    }
+
+    /// `input.recv()`, attending to the listener while it waits.
+    pub(crate) fn recv<T>(&mut self, monitor: &Monitor, input: &Receiver<T>) -> Result<T, RecvError> {
+        match &mut self.0 {
+            Some(link) => link.wait(monitor, input, None).map_err(|_| RecvError),
+            None => input.recv(),
+        }
+    }
+
+    /// `input.recv_deadline(deadline)`, attending to the listener while it waits.
+    pub(crate) fn recv_deadline<T>(
+        &mut self,
+        monitor: &Monitor,
+        input: &Receiver<T>,
+        deadline: Instant,
+    ) -> Result<T, RecvTimeoutError> {
+        match &mut self.0 {
+            Some(link) => link.wait(monitor, input, Some(deadline)),
+            None => input.recv_deadline(deadline),
+        }
+    }
+
+    /// Sleeps, attending to the listener meanwhile.
+    pub(crate) fn sleep_until(&mut self, monitor: &Monitor, deadline: Instant) {
+        let _timed_out = self.recv_deadline(monitor, &channel::never::<()>(), deadline);
+    }
+
+    /// The stream has ended: keeps the listener, if there is one, up until SIGINT or SIGTERM.
+    pub(crate) fn linger(mut self, monitor: &Monitor) -> Result<(), Error> {
+        let Some(link) = &mut self.0 else { return Ok(()) };
+        let interruption = link.server.interruption()?;
+        link.publish(monitor);
+        self.reporter().set_lag(0);
+        tracing::info!("the stream has ended; still listening until Ctrl-C");
+        self.recv(monitor, &interruption).map_err(|_| Error::new("the listener has failed"))
+    }
+}
+
+impl Link {
+    fn publish(&mut self, monitor: &Monitor) {
+        let began = Instant::now();
+        self.board = Some(Arc::new(Board::of(monitor, self.board.as_deref())));
+        self.shared.board.lock().clone_from(&self.board);
+        self.publishing.spent(began, Instant::now());
+    }
+
+    fn board_is_stale(&self, monitor: &Monitor) -> bool {
+        self.board.as_ref().is_some_and(|board| board.status.seq != monitor.seq())
+    }
+
+    fn attend(&mut self, monitor: &Monitor) {
+        if self.board_is_stale(monitor) && Instant::now() >= self.publishing.due {
+            self.publish(monitor);
+        }
+        if self.reads.is_empty() || Instant::now() < self.reading.due {
+            return;
+        }
+        // Cheap reads share a turn, or a stream of long micro-batches would let only one through each.
+        let began = Instant::now();
+        for read in self.reads.try_iter().take(QUEUED_READS).filter(|read| !read.answer.is_closed()) {
+            let page = monitor.page(&PageRequest {
+                pattern: &read.pattern,
+                vertex: read.vertex.as_deref(),
+                offset: read.offset,
+                limit: read.limit,
+                deadline: Instant::now() + READ_LIMIT,
+            });
+            // The client may have left meanwhile.
+            drop(read.answer.send((monitor.seq(), page)));
+            if began.elapsed() > READ_LIMIT / 20 {
+                break;
+            }
+        }
+        self.reading.spent(began, Instant::now());
+    }
+
+    fn wait<T>(
+        &mut self,
+        monitor: &Monitor,
+        input: &Receiver<T>,
+        deadline: Option<Instant>,
+    ) -> Result<T, RecvTimeoutError> {
+        loop {
+            match input.try_recv() {
+                Ok(item) => return Ok(item),
+                Err(TryRecvError::Disconnected) => return Err(RecvTimeoutError::Disconnected),
+                Err(TryRecvError::Empty) => {}
+            }
+            let now = Instant::now();
+            if deadline.is_some_and(|deadline| now >= deadline) {
+                return Err(RecvTimeoutError::Timeout);
+            }
+            self.attend(monitor);
+
+            let mut select = Select::new();
+            select.recv(input);
+            let resting = (now < self.reading.due).then_some(self.reading.due);
+            if resting.is_none() {
+                select.recv(&self.reads);
+            }
+            let publishing = self.board_is_stale(monitor).then_some(self.publishing.due);
+            // Whatever ends the wait, the next round finds out what there is to do.
+            let _woken_by = match [deadline, resting, publishing].into_iter().flatten().min() {
+                Some(wake) => select.ready_deadline(wake).ok(),
+                None => Some(select.ready()),
+            };
+        }
+    }
+}
+
+/// What any thread may tell the listener.
+#[derive(Clone, Default)]
+pub(crate) struct Reporter(Option<Arc<Shared>>);
+
+impl Reporter {
+    /// How many input events are waiting.
+    pub(crate) fn set_lag(&self, events: u64) {
+        if let Some(shared) = &self.0 {
+            *shared.lag.lock() = Some(events);
+        }
+    }
+
+    /// Shutdown has begun: `/readyz` fails from now on.
+    #[cfg(feature = "kafka")]
+    pub(crate) fn stopping(&self) {
+        if let Some(shared) = &self.0 {
+            shared.stopping.store(true, std::sync::atomic::Ordering::Relaxed);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chore_rests_in_proportion_to_its_cost() {
+        let ms = Duration::from_millis;
+        let (mut ration, start) = (Ration::new(10, ms(50)), Instant::now());
+        ration.spent(start, start + ms(200));
+        assert_eq!(ration.due, start + ms(2000));
+        ration.spent(start, start + ms(1));
+        assert_eq!(ration.due, start + ms(51));
+    }
+}

@@ -1,0 +1,130 @@
+//! The shapes of the API's JSON.
+
+use serde::{Serialize, Serializer};
+use serde_json::{Map, Value, json};
+
+use super::feed::{Delta, Item};
+use crate::graph::{Text, Timestamp};
+use crate::monitor::{Found, Sign};
+use crate::pattern::{PatternEdge, Query};
+use crate::service::telemetry::{Board, Row};
+
+pub(super) fn board(board: &Board, lag: Option<u64>) -> Value {
+    let status = &board.status;
+    json!({
+        "seq": status.seq,
+        "rejected": status.rejected,
+        "late": status.late,
+        "lag": lag,
+        "graph": { "vertices": status.vertices, "edges": status.edges, "undirected": status.undirected },
+        "cache_bytes": {
+            "candidates": status.candidate_bytes,
+            "tree_matches": status.tree_match_bytes,
+            "final_matches": status.final_match_bytes,
+        },
+        "patterns": board.patterns.iter().map(pattern).collect::<Value>(),
+    })
+}
+
+fn pattern(row: &Row) -> Value {
+    let query = &row.pattern.query;
+    let variables = query.variables.iter().map(|v| json!({ "name": v.name, "labels": v.filter.labels }));
+    json!({
+        "name": row.name,
+        "text": query.to_string(),
+        "semantics": row.pattern.semantics.to_string(),
+        "distinct": row.pattern.distinct,
+        "state": if row.suspended.is_some() { "suspended" } else { "running" },
+        "reason": row.suspended,
+        "initial": row.totals.initial,
+        "added": row.totals.added,
+        "removed": row.totals.removed,
+        "live": row.totals.live,
+        "cache_entries": {
+            "candidates": row.candidates,
+            "tree_matches": row.tree_pairs,
+            "final_matches": row.cached_matches,
+        },
+        "variables": variables.collect::<Value>(),
+        "edges": pattern_edges(query, &query.edges),
+        "absent_edges": pattern_edges(query, &query.absent),
+    })
+}
+
+fn pattern_edges(query: &Query, edges: &[PatternEdge]) -> Value {
+    let shape = |edge: &PatternEdge| {
+        json!({
+            "src": query.variables[edge.src].name,
+            "dst": query.variables[edge.dst].name,
+            "labels": edge.filter.labels,
+            "directed": !edge.either,
+        })
+    };
+    edges.iter().map(shape).collect()
+}
+
+pub(super) fn found(found: &Found) -> Value {
+    let (mut binding, mut vertices) = (Map::new(), Map::new());
+    for (variable, id, label, props) in &found.vertices {
+        binding.insert(variable.to_string(), json!(id));
+        vertices.insert(variable.to_string(), json!({ "id": id, "label": label, "props": props }));
+    }
+    let edges = found.edges.iter().map(|(edge, ts)| {
+        json!({
+            "src": edge.src,
+            "dst": edge.dst,
+            "label": edge.label,
+            "id": edge.id,
+            "ts": ts,
+            "props": edge.props.clone().unwrap_or_default(),
+        })
+    });
+    let mut shape = json!({ "match": binding, "vertices": vertices, "edges": edges.collect::<Value>() });
+    if let Some(center) = &found.center {
+        shape["center"] = json!(center);
+    }
+    shape
+}
+
+/// The data of a server-sent event.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub(super) enum Data<'a> {
+    Delta {
+        seq: u64,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        ts: Option<Timestamp>,
+        pattern: &'a str,
+        op: &'static str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        center: Option<&'a str>,
+        #[serde(rename = "match", serialize_with = "as_map")]
+        binding: &'a [(Text, Text)],
+    },
+    Notice(Value),
+}
+
+fn as_map<S: Serializer>(pairs: &[(Text, Text)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(key, value)| (key, value)))
+}
+
+/// The type and the data of the server-sent event for an item.
+pub(super) fn item(item: &Item) -> (&'static str, Data<'_>) {
+    match item {
+        Item::Delta(Delta { seq, ts, pattern, sign, center, binding }) => {
+            let op = match sign {
+                Sign::Add => "add",
+                Sign::Remove => "remove",
+            };
+            ("delta", Data::Delta { seq: *seq, ts: *ts, pattern, op, center: center.as_deref(), binding })
+        }
+        Item::Omitted { seq, pattern, added, removed } => (
+            "omitted",
+            Data::Notice(json!({ "seq": seq, "pattern": pattern, "added": added, "removed": removed })),
+        ),
+        Item::Suspended { seq, pattern, reason } => {
+            ("suspended", Data::Notice(json!({ "seq": seq, "pattern": pattern, "reason": reason })))
+        }
+        Item::Lagged { missed } => ("lagged", Data::Notice(json!({ "missed": missed }))),
+    }
+}

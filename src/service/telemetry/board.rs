@@ -1,0 +1,50 @@
+//! A copy of the monitor's figures that other threads can read.
+
+use std::sync::Arc;
+
+use crate::Pattern;
+use crate::graph::Text;
+use crate::monitor::{Monitor, Status, Totals};
+
+pub(crate) struct Board {
+    pub(crate) status: Status,
+    /// In name order.
+    pub(crate) patterns: Vec<Row>,
+}
+
+/// An owned [`crate::monitor::PatternStatus`].
+pub(crate) struct Row {
+    pub(crate) name: Text,
+    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) totals: Totals,
+    pub(crate) suspended: Option<String>,
+    pub(crate) candidates: u64,
+    pub(crate) tree_pairs: u64,
+    pub(crate) cached_matches: Option<u64>,
+    pub(crate) region: u64,
+}
+
+impl Board {
+    /// Patterns that have not changed since `previous` are shared with it, not copied.
+    pub(crate) fn of(monitor: &Monitor, previous: Option<&Self>) -> Self {
+        let patterns = monitor.patterns().into_iter().map(|now| Row {
+            name: now.name.into(),
+            pattern: match previous.and_then(|board| board.row(now.name)) {
+                Some(row) if *row.pattern == *now.pattern => row.pattern.clone(),
+                _ => Arc::new(now.pattern.clone()),
+            },
+            totals: now.totals,
+            suspended: now.suspended.map(str::to_owned),
+            candidates: now.candidates,
+            tree_pairs: now.tree_pairs,
+            cached_matches: now.cached_matches,
+            region: now.region,
+        });
+        Self { status: monitor.status(), patterns: patterns.collect() }
+    }
+
+    fn row(&self, name: &str) -> Option<&Row> {
+        let index = self.patterns.binary_search_by(|row| row.name.as_str().cmp(name)).ok()?;
+        Some(&self.patterns[index])
+    }
+}
