@@ -1,0 +1,71 @@
+{{/* A StatefulSet's name must leave room for the suffixes of its pods' labels. */}}
+{{- define "motifwatch.fullname" -}}
+{{- $name := ternary .Release.Name (printf "%s-motifwatch" .Release.Name) (contains "motifwatch" .Release.Name) -}}
+{{- $name | trunc 52 | trimSuffix "-" -}}
+{{- end }}
+
+{{/* The namespace is part of it, or equal releases in two namespaces would fence each other. */}}
+{{- define "motifwatch.identity" -}}
+{{- .Values.name | default (printf "%s-%s" .Release.Namespace .Release.Name) -}}
+{{- end }}
+
+{{- define "motifwatch.selector" -}}
+app.kubernetes.io/name: motifwatch
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "motifwatch.labels" -}}
+{{ include "motifwatch.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{/*
+What the recorded progress depends on. It goes into the StatefulSet's selector, which cannot be
+changed, so Kubernetes refuses such an upgrade before any pod is touched, whatever tool applies it.
+*/}}
+{{- define "motifwatch.fixed" -}}
+motifwatch/shards: {{ .Values.shards | int | quote }}
+motifwatch/identity: {{ include "motifwatch.identity" . | sha256sum | trunc 16 | quote }}
+{{- end }}
+
+{{/* The --config file. JSON's strings, numbers and lists are also TOML's. */}}
+{{- define "motifwatch.config" -}}
+{{- $kafka := .Values.kafka -}}
+{{- $settings := list -}}
+{{- range $key, $value := $kafka.settings -}}
+  {{- if regexMatch "password$|secret$|\\.key\\.pem$" $key -}}
+    {{- fail (printf "kafka.settings: %s would be stored in a ConfigMap; use kafka.secret.settings" $key) -}}
+  {{- end -}}
+  {{- $settings = append $settings (printf "%s=%s" $key (ternary $value (toJson $value) (kindIs "string" $value))) -}}
+{{- end -}}
+{{- if and (or $kafka.secret.settings $kafka.secret.paths) (not $kafka.secret.name) -}}
+  {{- fail "kafka.secret.settings and kafka.secret.paths need kafka.secret.name" -}}
+{{- end -}}
+{{- range $key, $file := $kafka.secret.settings -}}
+  {{- $settings = append $settings (printf "%s=file:/etc/motifwatch/kafka/%s" $key $file) -}}
+{{- end -}}
+{{- range $key, $file := $kafka.secret.paths -}}
+  {{- $settings = append $settings (printf "%s=/etc/motifwatch/kafka/%s" $key $file) -}}
+{{- end -}}
+{{- $own := dict
+  "name" (include "motifwatch.identity" .)
+  "brokers" $kafka.brokers
+  "data-topic" $kafka.dataTopic
+  "pattern-topic" $kafka.patternTopic
+  "output-topic" $kafka.outputTopic
+  "dead-letter-topic" $kafka.deadLetterTopic
+  "kafka" $settings -}}
+{{- range $key := concat (keys $own) (list "config" "listen" "pattern" "shard" "state" "token-file") -}}
+  {{- if hasKey $.Values.config $key -}}
+    {{- fail (printf "config.%s is set by the chart; values.yaml shows from what" $key) -}}
+  {{- end -}}
+{{- end -}}
+{{- range $key, $value := $own -}}
+{{- if $value }}{{ $key }} = {{ toJson $value }}
+{{ end -}}
+{{- end -}}
+{{- range $key, $value := .Values.config -}}
+{{ $key }} = {{ toJson $value }}
+{{ end -}}
+{{- end }}

@@ -1,0 +1,33 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "motifwatch.fullname" . }}-config
+  labels: {{- include "motifwatch.labels" . | nindent 4 }}
+data:
+  serve.toml: |
+    {{- include "motifwatch.config" . | trim | nindent 4 }}
+{{- if .Values.patterns }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "motifwatch.fullname" . }}-patterns
+  labels: {{- include "motifwatch.labels" . | nindent 4 }}
+data:
+  {{- range $name, $text := .Values.patterns }}
+  {{ $name }}.cypher: {{ toJson $text }}
+  {{- end }}
+{{- end }}
+{{- if .Values.monitoring.dashboard }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "motifwatch.fullname" . }}-dashboard
+  labels:
+    {{- include "motifwatch.labels" . | nindent 4 }}
+    grafana_dashboard: "1"
+data:
+  motifwatch.json: |
+    {{- .Files.Get "files/dashboard.json" | trim | nindent 4 }}
+{{- end }}

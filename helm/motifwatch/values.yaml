@@ -1,0 +1,86 @@
+image:
+  # Build the Dockerfile, push the image, and name it here.
+  repository: motifwatch
+  # Default: the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+# The monitor's identity in Kafka. Default: NAMESPACE-RELEASE. Fixed for the life of a release.
+name: ""
+
+# One pod per shard. Each holds the whole graph and a share of the patterns. Fixed for the life of
+# a release: Kubernetes refuses an upgrade that changes it. See docs/operations.md.
+shards: 1
+
+kafka:
+  brokers: kafka:9092
+  dataTopic: graph-events
+  outputTopic: graph-matches
+  patternTopic: ""
+  deadLetterTopic: ""
+  # librdkafka settings that are no secret, such as `security.protocol: SASL_SSL`.
+  settings: {}
+  secret:
+    # An existing Secret. It is mounted as files, and none of it appears in a manifest.
+    name: ""
+    # Settings whose value is the content of a key, such as `sasl.password: password`.
+    settings: {}
+    # Settings whose value is the path of a key's file, such as `ssl.ca.location: ca.crt`.
+    paths: {}
+
+# Pattern name: Cypher text. A change restarts the pods, which then report the difference.
+patterns: {}
+
+# Further flags of `motifwatch serve`, without their dashes, such as `window: 1h` or `threads: 4`.
+config:
+  log-format: json
+
+api:
+  # "[::]" on an IPv6 cluster.
+  host: 0.0.0.0
+  port: 9090
+  # An existing Secret with the bearer token. Without one, only health and metrics are served.
+  tokenSecret: ""
+  tokenKey: token
+
+# Each pod's volume for snapshots. It must hold three.
+storage:
+  size: 10Gi
+  className: ""
+
+resources:
+  requests:
+    cpu: "1"
+    memory: 2Gi
+  limits:
+    memory: 2Gi
+
+gpu:
+  # GPUs for each pod.
+  count: 0
+  resourceName: nvidia.com/gpu
+  runtimeClassName: ""
+
+# How long a pod may take to recover before Kubernetes restarts it.
+recoverySeconds: 21600
+# How long a pod may take for its last commit and snapshot.
+shutdownSeconds: 120
+
+monitoring:
+  # These two need the Prometheus operator.
+  serviceMonitor: false
+  alerts: false
+  # A ConfigMap for Grafana's dashboard sidecar.
+  dashboard: false
+  # Labels by which Prometheus finds the ServiceMonitor and the rules.
+  labels: {}
+  interval: 30s
+  maxLagEvents: 100000
+  maxSnapshotAgeSeconds: 3600
+
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
