@@ -5,6 +5,7 @@ mod http;
 pub(crate) mod kafka;
 #[cfg(feature = "kafka")]
 mod snapshot;
+mod page;
 mod telemetry;
 
 pub(crate) use http::{Address, Observer, Reporter, Staged, Token};

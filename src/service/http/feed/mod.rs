@@ -274,3 +274,6 @@ impl Sink for Tee<'_> {
         self.sink.suspended(origin, reason)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,57 @@
+"""Renders the chart."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import yaml
+
+CHART = Path(__file__).parents[2] / "helm" / "motifwatch"
+
+EVERYTHING = {
+    "image": {"tag": "1", "pullSecrets": ["pull"]},
+    "shards": 3,
+    "kafka": {
+        "patternTopic": "patterns",
+        "deadLetterTopic": "dead",
+        "settings": {"security.protocol": "SASL_SSL", "message.max.bytes": 2000000},
+        "secret": {
+            "name": "kafka",
+            "settings": {"sasl.password": "password"},
+            "paths": {"ssl.ca.location": "ca.crt"},
+        },
+    },
+    "patterns": {"pair": '// "quoted": {{ text }}\nMATCH (a)-->(b)\n', "7": "(a)-->(a)"},
+    "config": {"window": "1h", "max-matches": 5000000, "undirected": True},
+    "api": {"tokenSecret": "api"},
+    "storage": {"className": "fast"},
+    "gpu": {"count": 1, "runtimeClassName": "nvidia"},
+    "monitoring": {"serviceMonitor": True, "alerts": True, "dashboard": True, "labels": {"team": "risk"}},
+    "podAnnotations": {"note": "text"},
+    "podLabels": {"team": "risk"},
+    "nodeSelector": {"pool": "large"},
+    "tolerations": [{"key": "gpu", "operator": "Exists"}],
+    "affinity": {"podAntiAffinity": {}},
+}
+
+
+def helm(arguments, values):
+    command = ["helm", *arguments, str(CHART), "--kube-version=1.34.0", "--namespace=risk", "--values=-"]
+    return subprocess.run(command, input=json.dumps(values), text=True, capture_output=True, check=False)
+
+
+def render(values):
+    """The manifests by kind and name."""
+    done = helm(["template", "fraud"], values)
+    assert done.returncode == 0, done.stderr
+    return {(doc["kind"], doc["metadata"]["name"]): doc for doc in yaml.safe_load_all(done.stdout) if doc}
+
+
+def only(manifests, kind):
+    (found,) = (doc for doc in manifests.values() if doc["kind"] == kind)
+    return found
+
+
+def promtool(*arguments, text=None):
+    done = subprocess.run(["promtool", *arguments], input=text, text=True, capture_output=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -1,0 +1,124 @@
+"""What the chart renders. `.ci/helm` runs this."""
+
+import json
+
+import kubernetes_validate
+import pytest
+import tomllib
+from chart import CHART, EVERYTHING, helm, only, promtool, render
+
+
+@pytest.mark.parametrize("values", [{}, EVERYTHING], ids=["defaults", "everything"])
+def test_the_chart_lints_and_fits_the_schemas_of_kubernetes(values):
+    lint = helm(["lint", "--strict"], values)
+    assert lint.returncode == 0, lint.stdout + lint.stderr
+    for manifest in render(values).values():
+        # Kubernetes has no schemas for the Prometheus operator's kinds.
+        if manifest["apiVersion"] != "monitoring.coreos.com/v1":
+            kubernetes_validate.validate(manifest, "1.34", strict=True)
+
+
+def test_the_validator_notices_a_misspelt_field():
+    stateful_set = only(render({}), "StatefulSet")
+    stateful_set["spec"]["template"]["spec"]["containers"][0]["livenesProbe"] = {}
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(stateful_set, "1.34", strict=True)
+
+
+def test_values_arrive_unchanged():
+    manifests = render(EVERYTHING)
+    config = tomllib.loads(manifests["ConfigMap", "fraud-motifwatch-config"]["data"]["serve.toml"])
+    assert json.dumps([config[key] for key in EVERYTHING["config"]]) == '["1h", 5000000, true]'
+    assert config["name"] == "risk-fraud"
+    assert "message.max.bytes=2000000" in config["kafka"]
+    patterns = manifests["ConfigMap", "fraud-motifwatch-patterns"]["data"]
+    assert patterns == {f"{name}.cypher": text for name, text in EVERYTHING["patterns"].items()}
+
+    pod = only(manifests, "StatefulSet")["spec"]["template"]
+    (container,) = pod["spec"]["containers"]
+    assert container["resources"]["limits"] == {"memory": "2Gi", "nvidia.com/gpu": 1}
+    assert container["securityContext"]["readOnlyRootFilesystem"]
+    assert pod["spec"]["securityContext"]["runAsNonRoot"]
+    assert f"USER {pod['spec']['securityContext']['runAsUser']}:" in (CHART.parents[1] / "Dockerfile").read_text()
+    assert container["startupProbe"]["failureThreshold"] * container["startupProbe"]["periodSeconds"] == 21600
+
+    service = only(manifests, "Service")
+    assert service["spec"]["selector"].items() <= pod["metadata"]["labels"].items()
+    monitor = only(manifests, "ServiceMonitor")["spec"]
+    assert monitor["selector"]["matchLabels"].items() <= service["metadata"]["labels"].items()
+    assert monitor["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
+
+
+def test_an_upgrade_restarts_the_pods_unless_it_must_be_refused():
+    before = only(render({}), "StatefulSet")["spec"]
+    for values in [{"patterns": {"new": "(a)-->(b)"}}, {"config": {"threads": 2}}]:
+        after = only(render(values), "StatefulSet")["spec"]
+        assert after["selector"] == before["selector"]
+        assert after["template"]["metadata"] != before["template"]["metadata"]
+    for values in [{"shards": 2}, {"name": "other"}]:
+        assert only(render(values), "StatefulSet")["spec"]["selector"] != before["selector"]
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"),
+    [
+        ({"shards": 0}, "shards"),
+        ({"replicas": 2}, "replicas"),
+        ({"kafka": {"dataTopic": ""}}, "dataTopic"),
+        ({"patterns": {"a/b": "(a)-->(b)"}}, "a/b"),
+        ({"config": {"shard": "0/2"}}, "config.shard is set by the chart"),
+        ({"kafka": {"settings": {"sasl.password": "sesame"}}}, "use kafka.secret.settings"),
+        ({"kafka": {"secret": {"settings": {"sasl.password": "password"}}}}, "need kafka.secret.name"),
+    ],
+)
+def test_wrong_values_are_refused(values, reason):
+    done = helm(["template", "fraud"], values)
+    assert done.returncode != 0
+    assert reason in done.stderr
+
+
+def test_the_dashboards_queries_parse(tmp_path):
+    dashboard = json.loads(render(EVERYTHING)["ConfigMap", "fraud-motifwatch-dashboard"]["data"]["motifwatch.json"])
+    queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+    assert queries
+    rules = [{"record": f"q{i}", "expr": query.replace("$__rate_interval", "1m")} for i, query in enumerate(queries)]
+    (tmp_path / "rules").write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
+    promtool("check", "rules", tmp_path / "rules")
+
+
+def test_each_alert_fires_on_its_fault_and_none_on_a_healthy_monitor(tmp_path):
+    spec = only(render(EVERYTHING), "PrometheusRule")["spec"]
+    (tmp_path / "rules").write_text(json.dumps(spec))
+    healthy = {
+        "ready": "3x30",
+        "lag_events": "10x30",
+        "commits_total": "0+60x30",
+        "pattern_suspended": "0x30",
+        "events_total": "0+1000x30",
+        "rejected_events_total": "0+1x30",
+        "snapshot_age_seconds": "300x30",
+    }
+    faults = {
+        "MotifwatchShardDown": {"ready": "2x30"},
+        "MotifwatchStalled": {"commits_total": "7x30"},
+        "MotifwatchPatternSuspended": {"pattern_suspended": "1x30"},
+        "MotifwatchLagging": {"lag_events": "200000x30"},
+        "MotifwatchRejectingEvents": {"rejected_events_total": "0+50x30"},
+        "MotifwatchSnapshotOld": {"snapshot_age_seconds": "4000x30"},
+    }
+    assert set(faults) == {rule["alert"] for rule in spec["groups"][0]["rules"]}
+
+    def case(series, firing):
+        labels = '{namespace="risk",job="fraud-motifwatch"}'
+        expected = [{"labels": f'{{alertname="{alert}"}}', "value": 1} for alert in firing]
+        query = 'count by (alertname) (ALERTS{alertstate="firing"})'
+        return {
+            "interval": "1m",
+            "input_series": [{"series": f"motifwatch_{name}{labels}", "values": v} for name, v in series.items()],
+            "promql_expr_test": [{"expr": query, "eval_time": "25m", "exp_samples": expected}],
+        }
+
+    cases = [case(healthy, []), case({}, ["MotifwatchShardDown"])]
+    cases += [case(healthy | fault, [alert]) for alert, fault in faults.items()]
+    (tmp_path / "cases").write_text(json.dumps({"rule_files": ["rules"], "tests": cases}))
+    promtool("test", "rules", tmp_path / "cases")
