@@ -16,7 +16,7 @@ pub(super) fn board(board: &Board, lag: Option<u64>) -> Value {
         "rejected": status.rejected,
         "late": status.late,
         "lag": lag,
-        "graph": { "vertices": status.vertices, "edges": status.edges, "undirected": status.undirected },
+        "graph": { "vertices": status.vertices, "edges": status.edges },
         "cache_bytes": {
             "candidates": status.candidate_bytes,
             "tree_matches": status.tree_match_bytes,
