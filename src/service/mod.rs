@@ -3,9 +3,9 @@
 mod http;
 #[cfg(feature = "kafka")]
 pub(crate) mod kafka;
+mod page;
 #[cfg(feature = "kafka")]
 mod snapshot;
-mod page;
 mod telemetry;
 
 pub(crate) use http::{Address, Observer, Reporter, Staged, Token};

@@ -67,7 +67,8 @@ fn the_feed_and_the_pages_agree_with_standard_output() {
         let pages = |filter: &str| {
             let (mut all, mut offset) = (Vec::new(), json!(0));
             while !offset.is_null() {
-                let page = run.get(&format!("/api/patterns/query/matches?limit=7&offset={offset}{filter}")).json();
+                let page =
+                    run.get(&format!("/api/patterns/query/matches?limit=7&offset={offset}{filter}")).json();
                 all.extend(page["matches"].as_array().expect("a page").iter().map(key));
                 offset = page["next_offset"].clone();
             }
@@ -86,7 +87,10 @@ fn the_feed_of_a_counting_run_has_counts_and_can_be_filtered() {
     let mut run = Running::ready(&["--emit", "summary"]);
     let mut feed = run.get("/api/deltas?pattern=both");
     run.send([put("all", "(a)-->(b)"), put("both", "(a)--(b)"), edge("ann", "bo")]);
-    assert_eq!(feed.event(), ("omitted".into(), json!({"seq": 3, "pattern": "both", "added": 2, "removed": 0})));
+    assert_eq!(
+        feed.event(),
+        ("omitted".into(), json!({"seq": 3, "pattern": "both", "added": 2, "removed": 0}))
+    );
 }
 
 #[test]
@@ -174,6 +178,8 @@ fn it_is_healthy_while_loading_and_stays_up_after_the_stream_until_interrupted()
     assert_eq!(line["message"], "the stream has ended; still listening until Ctrl-C");
     assert_eq!(run.get("/api/patterns/query/matches").json()["matches"][0]["match"]["a"], "ann");
 
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", run.child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", run.child.id())]).status().unwrap().success()
+    );
     assert_eq!(run.child.wait().unwrap().code(), Some(0));
 }

@@ -114,7 +114,8 @@ impl Response {
     /// The type and data of the next server-sent event.
     pub fn event(&mut self) -> (String, Value) {
         let deadline = Instant::now() + PATIENCE;
-        let mut lines = self.body.by_ref().lines().map(Result::unwrap).take_while(|_| Instant::now() < deadline);
+        let mut lines =
+            self.body.by_ref().lines().map(Result::unwrap).take_while(|_| Instant::now() < deadline);
         let mut field = |name| lines.find_map(|line| line.strip_prefix(name).map(str::to_owned)).unwrap();
         (field("event: "), serde_json::from_str(&field("data: ")).unwrap())
     }

@@ -57,7 +57,8 @@ impl Token {
         else {
             return false;
         };
-        scheme.eq_ignore_ascii_case("bearer") && bool::from(offered.trim().as_bytes().ct_eq(self.0.as_bytes()))
+        scheme.eq_ignore_ascii_case("bearer")
+            && bool::from(offered.trim().as_bytes().ct_eq(self.0.as_bytes()))
     }
 }
 
@@ -88,8 +89,11 @@ impl Access {
 /// loopback listener through its visitor's browser.
 pub(super) async fn check_host(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
     if access.loopback && !request.headers().get(header::HOST).is_some_and(names_loopback) {
-        return Refusal::new(StatusCode::FORBIDDEN, "the Host header must be localhost or a loopback address")
-            .into_response();
+        return Refusal::new(
+            StatusCode::FORBIDDEN,
+            "the Host header must be localhost or a loopback address",
+        )
+        .into_response();
     }
     next.run(request).await
 }

@@ -121,7 +121,8 @@ impl Server {
         let signals = [tokio::signal::windows::ctrl_c()];
         let (sender, receiver) = crossbeam::channel::unbounded();
         for signal in signals {
-            let mut signal = signal.map_err(|cause| Error::new(format!("cannot wait for Ctrl-C: {cause}")))?;
+            let mut signal =
+                signal.map_err(|cause| Error::new(format!("cannot wait for Ctrl-C: {cause}")))?;
             let sender = sender.clone();
             self.runtime.spawn(async move {
                 signal.recv().await;

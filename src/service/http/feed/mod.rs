@@ -35,10 +35,21 @@ pub(super) struct Delta {
 pub(super) enum Item {
     Delta(Delta),
     /// Deltas of events up to `seq` that were counted and not listed.
-    Omitted { seq: u64, pattern: Text, added: u64, removed: u64 },
-    Suspended { seq: u64, pattern: Text, reason: String },
+    Omitted {
+        seq: u64,
+        pattern: Text,
+        added: u64,
+        removed: u64,
+    },
+    Suspended {
+        seq: u64,
+        pattern: Text,
+        reason: String,
+    },
     /// This client fell behind by so many deltas, of all patterns.
-    Lagged { missed: u64 },
+    Lagged {
+        missed: u64,
+    },
 }
 
 impl Item {

@@ -39,9 +39,11 @@ impl Rig {
         let mut monitor = Monitor::new(Settings::default());
         monitor.start(Initial::Report, &mut Total::default()).unwrap();
         let mut rig = Self { monitor, stage, client, total: Total::default(), now: Instant::now() };
-        rig.process([("noisy", "(a)<--(hub)-->(b)"), ("quiet", "(a)-->(a)")].map(|(name, query)| {
-            format!(r#"{{"op":"put_pattern","pattern":"{name}","query":"{query}"}}"#)
-        }));
+        rig.process(
+            [("noisy", "(a)<--(hub)-->(b)"), ("quiet", "(a)-->(a)")].map(|(name, query)| {
+                format!(r#"{{"op":"put_pattern","pattern":"{name}","query":"{query}"}}"#)
+            }),
+        );
         rig
     }
 
@@ -99,7 +101,8 @@ fn a_noisy_pattern_is_counted_past_its_allowance_and_a_quiet_one_still_listed() 
     let mut rig = Rig::new(BACKLOG);
     rig.spokes((1..=120).chain([0])).release();
     let told = rig.drain();
-    let listed = |name| told.iter().filter(|item| matches!(&***item, Item::Delta(d) if d.pattern == name)).count();
+    let listed =
+        |name| told.iter().filter(|item| matches!(&***item, Item::Delta(d) if d.pattern == name)).count();
     assert_eq!((listed("noisy"), listed("quiet")), (PATTERN_ALLOWANCE / 3, 1));
     assert_eq!(told.iter().map(|item| item.deltas()).sum::<u64>(), rig.total.0);
 
