@@ -26,6 +26,10 @@ pub(crate) struct ListenArgs {
 }
 
 impl ListenArgs {
+    pub(crate) fn is_listening(&self) -> bool {
+        self.listen.is_some()
+    }
+
     /// Sets up logging and, with `--listen`, metrics and the listener. Call it once, before any
     /// long work, so that health checks are answered meanwhile.
     pub(crate) fn start(&self) -> Result<Observer, Error> {
