@@ -9,4 +9,4 @@ mod snapshot;
 mod telemetry;
 
 pub(crate) use http::{Address, Observer, Reporter, Staged, Token};
-pub(crate) use telemetry::{LogFormat, LogLevel, init_logs};
+pub(crate) use telemetry::{LogFormat, LogLevel, init_logs, logs_are_json};

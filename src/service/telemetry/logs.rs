@@ -1,6 +1,7 @@
 //! Log lines on standard error, as text or JSON.
 
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tracing::Level;
 
@@ -22,8 +23,16 @@ pub(crate) enum LogLevel {
     Debug,
 }
 
+static JSON: AtomicBool = AtomicBool::new(false);
+
+/// Whether a program reads standard error, so that even the last message must be a log record.
+pub(crate) fn logs_are_json() -> bool {
+    JSON.load(Ordering::Relaxed)
+}
+
 /// Sends the process's `tracing` events to standard error, one line each.
 pub(crate) fn init_logs(format: LogFormat, level: LogLevel) -> Result<(), Error> {
+    JSON.store(matches!(format, LogFormat::Json), Ordering::Relaxed);
     let level = match level {
         LogLevel::Error => Level::ERROR,
         LogLevel::Warn => Level::WARN,

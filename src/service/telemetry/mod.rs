@@ -6,4 +6,4 @@ mod logs;
 
 pub(super) use board::{Board, Row};
 pub(super) use exporter::Exporter;
-pub(crate) use logs::{LogFormat, LogLevel, init_logs};
+pub(crate) use logs::{LogFormat, LogLevel, init_logs, logs_are_json};
