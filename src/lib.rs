@@ -19,7 +19,7 @@ pub use error::Error;
 #[cfg(fuzzing)]
 pub use format::checks;
 pub use graph::Value;
-pub use monitor::{Event, Monitor};
+pub use monitor::{Delta, Event, Monitor, MonitorBuilder};
 pub use pattern::{Pattern, Semantics};
 
 /// The entry point of the binary. Not part of the library's API.

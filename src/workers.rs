@@ -64,6 +64,12 @@ impl Workers {
     }
 }
 
+impl Default for Workers {
+    fn default() -> Self {
+        Self::new(1)
+    }
+}
+
 impl Helper {
     fn start(index: usize) -> Self {
         let ((jobs, inbox), (outbox, done)) = (unbounded::<Job<'static>>(), unbounded());

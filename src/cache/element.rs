@@ -56,6 +56,18 @@ impl Test {
             && self.conditions.iter().all(|condition| condition.holds(&OneEdge(view, key, data)))
     }
 
+    /// As [`Test::accepts_edge`], for a filter whose labels have not been looked up.
+    pub(crate) fn filter_accepts_edge(
+        filter: &Filter,
+        view: View<'_>,
+        key: &EdgeKey,
+        data: &EdgeData,
+    ) -> bool {
+        let label = view.store.edge_labels.text(key.label);
+        (filter.labels.is_empty() || label.is_some_and(|label| filter.labels.contains(label)))
+            && filter.conditions.iter().all(|condition| condition.holds(&OneEdge(view, key, data)))
+    }
+
     /// Whether some edge from `src` to `dst` passes.
     pub(crate) fn connects(&self, view: View<'_>, src: VertexId, dst: VertexId) -> bool {
         view.any_edge(src, dst, |key, data| self.accepts_edge(view, key, data))

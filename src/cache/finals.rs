@@ -55,6 +55,12 @@ impl FinalMatches {
         self.rows.extend_from_slice(rows);
     }
 
+    /// Fills an empty cache without a copy.
+    pub(crate) fn adopt(&mut self, rows: Vec<VertexId>) {
+        debug_assert!(self.rows.is_empty());
+        self.rows = rows;
+    }
+
     /// Indexes what is new, giving up as soon as the cache takes more than `budget` bytes.
     pub(crate) fn index_within(&mut self, budget: usize) -> bool {
         if self.dead > self.len() + 1024 {

@@ -3,6 +3,7 @@
 use super::Test;
 use crate::graph::{Entry, Graph, Lists, Store, VertexId, View};
 use crate::pattern::Filter;
+use crate::workers::Workers;
 
 /// Which pairs of vertices a link ranges over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -106,10 +107,9 @@ impl Link {
     }
 
     /// Collects the pairs from the graph, by their first vertex or, if `backward`, their second.
-    pub(super) fn collect(&self, store: &Store, backward: bool) -> Lists<VertexId> {
-        let mut lists = Lists::default();
+    pub(super) fn collect(&self, store: &Store, backward: bool, workers: &Workers) -> Lists<VertexId> {
         if matches!(self.key.role, Role::Rewritten | Role::Flipped) {
-            return lists;
+            return Lists::default();
         }
         let view = store.now();
         let (near, far) = if backward { (&self.to, &self.from) } else { (&self.from, &self.to) };
@@ -120,29 +120,26 @@ impl Link {
                 self.edge.connects(view, src, dst)
             }
         };
-        let mut list = Vec::new();
-        for (v, _) in
-            store.vertices().filter(|&(v, label)| near.accepts_label(label) && near.accepts_vertex(view, v))
-        {
-            list.clear();
-            if matches!(self.key.span, Span::Loops | Span::Vertices) {
-                list.extend(self.fits(view, v, v).then_some(v));
-            } else {
-                store.edges.entries().get(v).iter().for_each(|entry| {
-                    let w = entry.neighbour();
-                    if far.accepts_vertex(view, w)
-                        && (self.key.span == Span::Either || entry.is_incoming() == backward)
-                        && self.spans(v, w)
-                        && list.last() != Some(&w)
-                        && edge_fits(v, entry)
-                    {
-                        list.push(w);
-                    }
-                });
+        let fill = |v, list: &mut Vec<VertexId>| {
+            if !near.accepts_vertex(view, v) {
+                return;
             }
-            lists.fill(v, &list);
-        }
-        lists.pack();
-        lists
+            if matches!(self.key.span, Span::Loops | Span::Vertices) {
+                return list.extend(self.fits(view, v, v).then_some(v));
+            }
+            store.edges.entries().get(v).iter().for_each(|entry| {
+                let w = entry.neighbour();
+                if far.accepts_label(store.label_of_live(w))
+                    && (self.key.span == Span::Either || entry.is_incoming() == backward)
+                    && self.spans(v, w)
+                    && list.last() != Some(&w)
+                    && (!far.has_conditions() || far.accepts_vertex(view, w))
+                    && edge_fits(v, entry)
+                {
+                    list.push(w);
+                }
+            });
+        };
+        Lists::build(&store.pages_with(|label| near.accepts_label(label)), workers, fill)
     }
 }

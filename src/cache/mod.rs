@@ -26,14 +26,18 @@ pub(crate) use link::{LinkKey, Overlap, Role, Span};
 pub(crate) use round::Contents;
 pub(crate) use tree::{Tree, TreeEdge};
 
+use std::sync::Arc;
+
 use crate::graph::{Graph, Lists};
 use crate::pattern::{PatternEdge, Query};
+use crate::workers::Workers;
 
 /// The caches that patterns share.
 #[derive(Default)]
 pub(crate) struct Caches {
     pub(crate) catalog: Catalog,
     pub(crate) contents: Contents,
+    pub(crate) workers: Arc<Workers>,
 }
 
 impl Caches {
@@ -49,8 +53,13 @@ impl Caches {
             (None, None) => {
                 let id = self.catalog.insert(key, graph);
                 let link = self.catalog.link(id);
-                let backward = (!link.symmetric).then(|| link.collect(graph, true));
-                self.contents.install(id, link.key.overlap, link.collect(graph, false), backward);
+                let backward = (!link.symmetric).then(|| link.collect(graph, true, &self.workers));
+                self.contents.install(
+                    id,
+                    link.key.overlap,
+                    link.collect(graph, false, &self.workers),
+                    backward,
+                );
                 Side::forward(id)
             }
         };

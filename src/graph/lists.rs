@@ -4,12 +4,20 @@
 //! the end of that allocation, and a page that is full is packed into a new one. So there is no
 //! allocation per vertex, no free list, and no pause longer than the copy of one page.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use parking_lot::Mutex;
+
 use super::hub::Hub;
 use super::paged::{PAGE, ensure, locate};
 use super::{VertexId, prefetch};
+use crate::workers::Workers;
 
 /// A longer list becomes a [`Hub`]. Tests use a tiny limit so that small graphs have hubs.
 const FLAT_LIMIT: usize = if cfg!(test) { 9 } else { 4096 };
+
+/// Fewer pages than this are built by the calling thread alone.
+const PARALLEL_PAGES: usize = if cfg!(test) { 1 } else { 8 };
 
 const HUB: u8 = 1;
 const MARKED: u8 = 2;
@@ -167,25 +175,40 @@ impl<T: Copy + Ord + Default> Lists<T> {
         page.remove(at, item)
     }
 
-    /// Gives a list to a vertex that has none. Call [`Lists::pack`] after the last one.
-    pub(crate) fn fill(&mut self, vertex: VertexId, sorted: &[T]) {
-        if sorted.is_empty() {
-            return;
+    /// Builds the lists of the vertices in `pages`, which must rise. `fill` is given each vertex and
+    /// an empty vector to put its sorted list in.
+    pub(crate) fn build(
+        pages: &[usize],
+        workers: &Workers,
+        fill: impl Fn(VertexId, &mut Vec<T>) + Sync,
+    ) -> Self
+    where
+        T: Send,
+    {
+        let (next, built) = (AtomicUsize::new(0), Mutex::new(Self::default()));
+        let work = |_| {
+            let (mut list, mut own) = (Vec::new(), Vec::new());
+            while let Some(&index) = pages.get(next.fetch_add(1, Ordering::Relaxed)) {
+                let mut page = None;
+                for at in 0..PAGE {
+                    list.clear();
+                    fill((index * PAGE + at) as VertexId, &mut list);
+                    if !list.is_empty() {
+                        page.get_or_insert_with(Page::empty).place(at, &list);
+                    }
+                }
+                page.iter_mut().for_each(|page| page.pack(0));
+                own.extend(page.map(|page| (index, page)));
+            }
+            let mut built = built.lock();
+            own.into_iter().for_each(|(index, page)| _ = ensure(&mut built.pages, index, || page));
+        };
+        if pages.len() < PARALLEL_PAGES {
+            work(0)
+        } else {
+            workers.run(&work)
         }
-        let (index, _) = locate(vertex);
-        if self.pages.get(index).is_none_or(Option::is_none) {
-            // Filling goes in vertex order, so the page before is complete.
-            self.pack();
-        }
-        let (page, at) = self.page_mut(vertex);
-        page.place(at, sorted);
-    }
-
-    /// Trims the last page's allocation, leaving a little room for growth.
-    pub(crate) fn pack(&mut self) {
-        if let Some(Some(page)) = self.pages.last_mut() {
-            page.pack(0);
-        }
+        built.into_inner()
     }
 
     /// The vertices whose list is not empty, in order.

@@ -3,10 +3,17 @@
 use foldhash::HashMap;
 
 use super::edges::Edges;
-use super::{EdgeData, EdgeKey, Journal, LabelId, Labels, Names, Paged, Pair, Props, TimeUnit, VertexId};
+use super::paged::{PAGE, locate};
+use super::{
+    EdgeData, EdgeFields, EdgeKey, Journal, LabelId, Labels, Names, Paged, Pair, Props, Text, TimeUnit,
+    VertexId,
+};
 
 /// In place of the label of a number that no vertex has.
 pub(super) const GONE: LabelId = LabelId::MAX;
+
+/// In place of the label of a page whose vertices have had different ones.
+const MIXED: LabelId = GONE - 1;
 
 /// All that a snapshot needs. Only [`super::Graph`] changes it.
 #[derive(Clone, Default)]
@@ -17,12 +24,18 @@ pub(crate) struct Store {
     pub(crate) edges: Edges,
     pub(crate) time_unit: TimeUnit,
     pub(super) labels: Vec<LabelId>,
+    /// The one label that each page has ever had, if it is so. Small enough to stay in cache.
+    page_labels: Vec<LabelId>,
     pub(super) declared: Paged<bool>,
     pub(super) props: HashMap<VertexId, Props>,
     pub(super) vertex_count: usize,
 }
 
 impl Store {
+    pub(super) fn new(undirected: bool, time_unit: TimeUnit) -> Self {
+        Self { edges: Edges::new(undirected), time_unit, ..Self::default() }
+    }
+
     pub(crate) fn vertex_count(&self) -> usize {
         self.vertex_count
     }
@@ -31,6 +44,33 @@ impl Store {
     #[inline]
     pub(crate) fn label(&self, vertex: VertexId) -> Option<LabelId> {
         Some(self.labels[vertex as usize]).filter(|&label| label != GONE)
+    }
+
+    /// Quicker than [`Store::label`], for a vertex that is known to exist.
+    #[inline]
+    pub(crate) fn label_of_live(&self, vertex: VertexId) -> LabelId {
+        match self.page_labels[locate(vertex).0] {
+            MIXED => self.labels[vertex as usize],
+            label => label,
+        }
+    }
+
+    /// The pages that may have a vertex with a `wanted` label.
+    pub(crate) fn pages_with(&self, wanted: impl Fn(LabelId) -> bool) -> Vec<usize> {
+        let pages = self.page_labels.iter().enumerate();
+        pages.filter(|&(_, &label)| label == MIXED || wanted(label)).map(|(page, _)| page).collect()
+    }
+
+    /// Makes room for the vertex numbers below `bound`, a whole number of pages.
+    pub(super) fn grow(&mut self, bound: usize) {
+        self.labels.resize(bound, GONE);
+        self.page_labels.resize(bound / PAGE, GONE);
+    }
+
+    pub(super) fn set_label(&mut self, vertex: VertexId, label: LabelId) {
+        self.labels[vertex as usize] = label;
+        let shared = &mut self.page_labels[locate(vertex).0];
+        *shared = if *shared == GONE || *shared == label { label } else { MIXED };
     }
 
     pub(crate) fn props(&self, vertex: VertexId) -> Option<&Props> {
@@ -45,6 +85,22 @@ impl Store {
     /// Every vertex and its label, in order.
     pub(crate) fn vertices(&self) -> impl Iterator<Item = (VertexId, LabelId)> + '_ {
         (0..).zip(self.labels.iter().copied()).filter(|&(_, label)| label != GONE)
+    }
+
+    pub(crate) fn label_text(&self, vertex: VertexId) -> Option<Text> {
+        self.vertex_labels.text(self.label(vertex)?).cloned()
+    }
+
+    /// An edge as an event would give it, without its ends' labels.
+    pub(crate) fn edge_fields(&self, (src, dst): Pair, key: &EdgeKey, data: &EdgeData) -> EdgeFields {
+        EdgeFields {
+            src: self.names.get(src).to_text(),
+            dst: self.names.get(dst).to_text(),
+            label: self.edge_labels.text(key.label).cloned(),
+            id: key.id.clone(),
+            props: (!data.props.is_empty()).then(|| data.props.clone()),
+            ..EdgeFields::default()
+        }
     }
 
     pub(crate) fn now(&self) -> View<'_> {

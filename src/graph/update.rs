@@ -11,7 +11,7 @@ use super::numbering::Numbering;
 use super::store::GONE;
 use super::{
     EdgeData, EdgeKey, Journal, LabelId, Name, Pair, Props, Store, Text, TimeUnit, Timestamp, UNLABELLED,
-    VertexId, View, prefetch,
+    VertexId, View,
 };
 
 /// Property names are remembered only to suggest spellings, so there is no need to keep them all.
@@ -55,7 +55,7 @@ impl std::ops::Deref for Graph {
 impl Graph {
     pub(crate) fn new(undirected: bool, time_unit: TimeUnit) -> Self {
         Self {
-            store: Store { edges: Edges::new(undirected), time_unit, ..Store::default() },
+            store: Store::new(undirected, time_unit),
             journal: Journal::default(),
             numbering: Numbering::default(),
             gone: Vec::new(),
@@ -120,9 +120,14 @@ impl Graph {
     #[inline]
     pub(crate) fn resolve(&self, name: Name<'_>) -> Option<VertexId> {
         let vertex = self.store.names.lookup(name)?;
-        prefetch(&self.store.labels[vertex as usize]);
         self.store.edges.entries().prefetch_head(vertex);
         Some(vertex)
+    }
+
+    /// The label of a vertex that [`Graph::resolve`] gave, unless it has gone.
+    #[inline]
+    pub(crate) fn label_of_resolved(&self, vertex: VertexId) -> Option<LabelId> {
+        if self.gone.is_empty() { Some(self.store.label_of_live(vertex)) } else { self.store.label(vertex) }
     }
 
     pub(crate) fn add_vertex(&mut self, id: &str, label: Option<&Text>, props: Option<&Props>) {
@@ -265,7 +270,7 @@ impl Graph {
         let label = label.map(|label| self.store.vertex_labels.record(label));
         let vertex = self.store.names.lookup(name).unwrap_or_else(|| {
             let vertex = self.numbering.take(label.unwrap_or(UNLABELLED));
-            self.store.labels.resize(self.numbering.bound(), GONE);
+            self.store.grow(self.numbering.bound());
             self.store.names.insert(name, vertex);
             vertex
         });
@@ -273,7 +278,7 @@ impl Graph {
         let new = label.or(old).unwrap_or(UNLABELLED);
         if old != Some(new) {
             self.note_vertex(vertex);
-            self.store.labels[vertex as usize] = new;
+            self.store.set_label(vertex, new);
             self.store.vertex_count += usize::from(old.is_none());
         }
         vertex

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::graph::{EdgeFields, Props, Text, Timestamp};
-use crate::pattern::{Query, Semantics};
+use crate::pattern::{Pattern, Query, Semantics};
 
 /// One change to the data graph or to a pattern.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,4 +51,53 @@ impl From<Op> for Event {
     fn from(op: Op) -> Self {
         Self { op, ts: None }
     }
+}
+
+/// Events with more to say, such as properties or parallel edges, are read by [`Event::from_json`].
+impl Event {
+    /// Adds an edge, and any end that is missing.
+    pub fn add_edge(src: &str, dst: &str, label: Option<&str>) -> Self {
+        Op::AddEdge(edge(src, dst, label)).into()
+    }
+
+    /// Removes the edges from `src` to `dst` that have this label, or all of them without one.
+    pub fn remove_edge(src: &str, dst: &str, label: Option<&str>) -> Self {
+        Op::RemoveEdge(edge(src, dst, label)).into()
+    }
+
+    /// Declares a vertex, which then stays until it is removed, or gives one a new label.
+    pub fn add_vertex(id: &str, label: Option<&str>) -> Self {
+        Op::AddVertex { id: id.into(), label: label.map(Text::from), props: None }.into()
+    }
+
+    /// Removes a vertex and its edges.
+    pub fn remove_vertex(id: &str) -> Self {
+        Op::RemoveVertex { id: id.into() }.into()
+    }
+
+    /// Starts to watch a pattern, in place of any that has this name.
+    pub fn put_pattern(name: &str, pattern: Pattern) -> Self {
+        let Pattern { query, semantics, distinct } = pattern;
+        Op::PutPattern {
+            name: name.into(),
+            query: query.into(),
+            semantics: Some(semantics),
+            distinct: Some(distinct),
+        }
+        .into()
+    }
+
+    /// Stops watching a pattern. Its results are reported as removed.
+    pub fn drop_pattern(name: &str) -> Self {
+        Op::DropPattern { name: name.into() }.into()
+    }
+
+    /// Several events as one: all or nothing, with only the net change reported.
+    pub fn batch(events: impl IntoIterator<Item = Self>) -> Self {
+        Op::Batch(events.into_iter().collect()).into()
+    }
+}
+
+fn edge(src: &str, dst: &str, label: Option<&str>) -> EdgeFields {
+    EdgeFields { src: src.into(), dst: dst.into(), label: label.map(Text::from), ..EdgeFields::default() }
 }

@@ -1,0 +1,135 @@
+//! The monitor's state in figures.
+
+use super::{Monitor, Totals};
+use crate::Pattern;
+use crate::graph::Text;
+use crate::pattern::Filter;
+
+pub(crate) struct PatternStatus<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) pattern: &'a Pattern,
+    pub(crate) totals: Totals,
+    /// Why it is suspended, if it is.
+    pub(crate) suspended: Option<&'a str>,
+    /// Candidates and factorised tree matches of its classes, shared ones included.
+    pub(crate) candidates: u64,
+    pub(crate) tree_pairs: u64,
+    /// `None` while it has no final-match cache.
+    pub(crate) cached_matches: Option<u64>,
+    /// The sum over all events of the pairs and balls that a simulation looked at again.
+    pub(crate) region: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Status {
+    /// The last event's number.
+    pub(crate) seq: u64,
+    pub(crate) rejected: u64,
+    pub(crate) late: u64,
+    pub(crate) vertices: u64,
+    pub(crate) edges: u64,
+    pub(crate) links: u64,
+    pub(crate) classes: u64,
+    pub(crate) candidate_bytes: u64,
+    pub(crate) tree_match_bytes: u64,
+    pub(crate) final_match_bytes: u64,
+}
+
+/// A label or property that a pattern asks for and the data never had.
+pub(crate) struct Unseen {
+    pub(crate) pattern: Text,
+    /// "label" or "property".
+    pub(crate) kind: &'static str,
+    pub(crate) name: Text,
+    /// The nearest spelling that the data did have.
+    pub(crate) nearest: Option<Text>,
+}
+
+impl Monitor {
+    pub(crate) fn status(&self) -> Status {
+        let (graph, contents) = (&self.intake.graph, &self.caches.contents);
+        Status {
+            seq: self.seq,
+            rejected: self.rejected,
+            late: self.intake.late,
+            vertices: graph.vertex_count() as u64,
+            edges: graph.edges.len() as u64,
+            links: self.caches.catalog.len() as u64,
+            classes: contents.classes.len() as u64,
+            candidate_bytes: contents.classes.bytes() as u64,
+            tree_match_bytes: contents.adjacency.bytes() as u64,
+            final_match_bytes: self.books.cache_bytes as u64,
+        }
+    }
+
+    /// The current patterns, in name order. Takes time in proportion to the patterns alone.
+    pub(crate) fn patterns(&self) -> Vec<PatternStatus<'_>> {
+        let contents = &self.caches.contents;
+        let mut statuses = Vec::new();
+        for (name, slot, watch) in self.watches.iter() {
+            let ledger = &self.books.ledgers[slot];
+            let tree = watch.matcher().map(|matcher| &matcher.tree);
+            let classes = tree.into_iter().flat_map(|tree| tree.classes.iter().flatten());
+            let edges = tree.into_iter().flat_map(|tree| &tree.edges);
+            statuses.push(PatternStatus {
+                name,
+                pattern: &watch.pattern,
+                totals: ledger.totals,
+                suspended: ledger.suspended.as_deref(),
+                candidates: classes.map(|&class| contents.classes[class].len as u64).sum::<u64>()
+                    + watch.simulation().map_or(0, |simulation| simulation.candidates()),
+                tree_pairs: edges.map(|edge| contents.adjacency[edge.side].pairs() as u64).sum(),
+                cached_matches: ledger.cached_matches(),
+                region: ledger.region,
+            });
+        }
+        statuses
+    }
+
+    pub(crate) fn unseen(&self) -> Vec<Unseen> {
+        let graph = &self.intake.graph;
+        let mut unseen = Vec::new();
+        for (pattern, _, watch) in self.watches.iter() {
+            let query = &watch.pattern.query;
+            let mut check = |kind, mut wanted: Vec<Text>, seen: Vec<&Text>| {
+                wanted.sort_unstable();
+                wanted.dedup();
+                for name in wanted.into_iter().filter(|name| !seen.contains(&name)) {
+                    unseen.push(Unseen {
+                        pattern: pattern.clone(),
+                        kind,
+                        nearest: nearest(&name, &seen),
+                        name,
+                    });
+                }
+            };
+            let vertices = query.variables.iter().map(|variable| &variable.filter);
+            check("label", labels(vertices), graph.vertex_labels.seen().collect());
+            check(
+                "label",
+                labels(query.edges.iter().map(|edge| &edge.filter)),
+                graph.edge_labels.seen().collect(),
+            );
+            if let Some(seen) = graph.property_names() {
+                check(
+                    "property",
+                    query.properties().into_iter().map(Text::from).collect(),
+                    seen.iter().collect(),
+                );
+            }
+        }
+        unseen
+    }
+}
+
+fn labels<'a>(filters: impl Iterator<Item = &'a Filter>) -> Vec<Text> {
+    filters.flat_map(|filter| filter.labels.iter().cloned()).collect()
+}
+
+/// The spelling that is at most a few slips away, letter case aside.
+fn nearest(name: &str, seen: &[&Text]) -> Option<Text> {
+    let lower = name.to_lowercase();
+    let slips = seen.iter().map(|&other| (strsim::damerau_levenshtein(&lower, &other.to_lowercase()), other));
+    let (_, nearest) = slips.filter(|&(slips, _)| slips <= (name.chars().count() + 1) / 3).min()?;
+    Some(nearest.clone())
+}

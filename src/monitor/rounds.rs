@@ -1,0 +1,201 @@
+//! Takes pending changes through the caches and the searches, a round at a time.
+
+use super::Sign;
+use super::report::{Reporter, Task};
+use super::watch::Watches;
+use crate::Error;
+use crate::cache::{Change, Contents, Effect, Moment};
+use crate::graph::{Timestamp, VertexId};
+use crate::search::{Count, Crew, Job, Matcher, Outcome, Share};
+use crate::workers::Workers;
+
+/// Changes in a round when there are threads to share it. A longer round spreads the cost of
+/// waking them, but stamps more of the lists that the searches read.
+const ROUND: usize = if cfg!(test) { 7 } else { 1024 };
+
+/// An event that has changes.
+#[derive(Clone, Copy)]
+pub(super) struct Owner {
+    /// Where its changes end among the pending ones.
+    pub(super) end: usize,
+    pub(super) seq: u64,
+    pub(super) ts: Option<Timestamp>,
+}
+
+/// For the patterns that the current event replaces: the slot, and the version that is not in it
+/// if that can have the same results. Sorted by slot.
+pub(super) type Replacements<'a> = &'a [(usize, Option<&'a Matcher>)];
+
+pub(super) struct Rounds<'a> {
+    pub(super) watches: &'a Watches,
+    pub(super) replacements: Replacements<'a>,
+    pub(super) workers: &'a Workers,
+    pub(super) crew: &'a mut Crew,
+    pub(super) reporter: Reporter<'a>,
+}
+
+/// A job, and all that is needed to report on it.
+struct Assignment<'a> {
+    task: Task<'a>,
+    owner: &'a Owner,
+    change: &'a Change,
+    divisor: Count,
+    /// Its matches are expected from the final-match cache, not from the job.
+    cached: bool,
+}
+
+/// The change and the pattern whose matches were last taken from the cache, and a buffer for them.
+type Lookup<'a> = (Option<(&'a Change, usize)>, Vec<VertexId>);
+
+impl<'a> Rounds<'a> {
+    pub(super) fn run(
+        &mut self,
+        changes: &'a [Change],
+        mut owners: &'a [Owner],
+        contents: &mut Contents,
+    ) -> Result<(), Error> {
+        let limit = if self.workers.len() > 1 { ROUND } else { 1 };
+        let (mut first, mut lookup) = (0, Lookup::default());
+        while first < changes.len() {
+            let len = contents.open_round(&changes[first..], limit, self.workers);
+            let round = &changes[first..first + len];
+            let mut owner_of = |step: usize| {
+                while owners[0].end <= first + step {
+                    owners = &owners[1..];
+                }
+                &owners[0]
+            };
+            if limit == 1 {
+                self.search_alone(&round[0], owner_of(0), contents, &mut lookup)?;
+            } else {
+                let (mut counted, mut listed) = ((Vec::new(), Vec::new()), (Vec::new(), Vec::new()));
+                for (step, change) in round.iter().enumerate() {
+                    self.assign(change, step, owner_of(step), contents, |rounds, assignment, job| {
+                        let only_counts = assignment.task.only_counts(rounds.reporter.books.detail);
+                        let (assignments, jobs) = if only_counts { &mut counted } else { &mut listed };
+                        assignments.push(assignment);
+                        jobs.push(job);
+                        Ok(())
+                    })?;
+                }
+                self.search_together(counted, listed, contents, &mut lookup)?;
+            }
+            contents.close_round(round);
+            first += len;
+        }
+        Ok(())
+    }
+
+    /// Calls `visit` for each search that a change calls for.
+    #[inline]
+    fn assign(
+        &mut self,
+        change: &'a Change,
+        step: usize,
+        owner: &'a Owner,
+        contents: &Contents,
+        mut visit: impl FnMut(&mut Self, Assignment<'a>, Job<'a>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let sign = if change.effect == Effect::Creates { Sign::Add } else { Sign::Remove };
+        for reader in self.watches.readers(change.link) {
+            let slot = reader.slot;
+            let other = self.replacements.binary_search_by_key(&slot, |&(slot, _)| slot).ok();
+            let other = other.map(|at| self.replacements[at].1);
+            let Some(task) = self.watches.get(slot).and_then(|watch| Task::new(slot, watch, sign, other))
+            else {
+                continue;
+            };
+            let (program, divisor) = task.program(self.reporter.books.detail);
+            for seed in program.seeds(reader.link) {
+                let books = &*self.reporter.books;
+                if seed.admits(change, program, contents) && !books.is_suspended(slot) {
+                    let scene = task.scene(program, self.reporter.graph, books, owner.seq);
+                    let cached = sign == Sign::Remove && books.has_cache(slot);
+                    let job = Job::from_change(scene, seed, change, step as Moment);
+                    visit(self, Assignment { task, owner, change, divisor, cached }, job)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn search_alone(
+        &mut self,
+        change: &'a Change,
+        owner: &'a Owner,
+        contents: &Contents,
+        lookup: &mut Lookup<'a>,
+    ) -> Result<(), Error> {
+        self.assign(change, 0, owner, contents, |rounds, assignment, job| {
+            let (reporter, scratch) = (&mut rounds.reporter, &mut rounds.crew.scratch);
+            if assignment.task.only_counts(reporter.books.detail) {
+                return assignment.report_count(job.count(Share::WHOLE, contents, scratch), reporter);
+            }
+            if assignment.report_cached(lookup, reporter)? {
+                return Ok(());
+            }
+            reporter.listing(&assignment.task, &job, |out| job.list(Share::WHOLE, contents, scratch, out))
+        })
+    }
+
+    /// Both lists are in `seq` order, and are reported merged in that order.
+    fn search_together(
+        &mut self,
+        (counted, count_jobs): (Vec<Assignment<'a>>, Vec<Job<'a>>),
+        (listed, list_jobs): (Vec<Assignment<'a>>, Vec<Job<'a>>),
+        contents: &Contents,
+        lookup: &mut Lookup<'a>,
+    ) -> Result<(), Error> {
+        let reporter = &mut self.reporter;
+        let mut counts = counted.iter().zip(self.crew.count(&count_jobs, contents)).peekable();
+        self.crew.list(
+            &list_jobs,
+            |index| !listed[index].cached,
+            contents,
+            |feed| {
+                for (index, assignment) in listed.iter().enumerate() {
+                    while let Some((earlier, outcome)) =
+                        counts.next_if(|(other, _)| other.owner.seq < assignment.owner.seq)
+                    {
+                        earlier.report_count(outcome, reporter)?;
+                    }
+                    if !assignment.report_cached(lookup, reporter)? {
+                        reporter.listing(&assignment.task, &list_jobs[index], |out| feed.read(index, out))?;
+                    }
+                }
+                counts.try_for_each(|(assignment, outcome)| assignment.report_count(outcome, reporter))
+            },
+        )
+    }
+}
+
+impl<'a> Assignment<'a> {
+    #[inline]
+    fn report_count(&self, outcome: Outcome, reporter: &mut Reporter<'_>) -> Result<(), Error> {
+        reporter.books.turn_to(self.owner.seq, self.owner.ts, reporter.sink)?;
+        reporter.books.searched(self.task.slot, self.task.sign, outcome, self.divisor, reporter.sink)
+    }
+
+    /// Turns to the assignment's event, and reports its matches from the cache if that has them.
+    /// One lookup answers for all the seeds of a change.
+    fn report_cached(
+        &self,
+        (last, rows): &mut Lookup<'a>,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<bool, Error> {
+        reporter.books.turn_to(self.owner.seq, self.owner.ts, reporter.sink)?;
+        let slot = self.task.slot;
+        if !self.cached
+            || last.is_some_and(|(change, other)| std::ptr::eq(change, self.change) && other == slot)
+        {
+            return Ok(self.cached);
+        }
+        rows.clear();
+        if !reporter.books.uncache(slot, self.change, rows) {
+            return Ok(false);
+        }
+        *last = Some((self.change, slot));
+        reporter.rows(&self.task, rows).map(|()| true)
+    }
+}

@@ -1,0 +1,311 @@
+//! Runs many jobs on many threads, with the results that one thread would give.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crossbeam::channel::{Receiver, Sender, bounded};
+use crossbeam::utils::CachePadded;
+use parking_lot::Mutex;
+
+use super::intersect::Kernel;
+use super::job::{Job, Outcome, Share};
+use super::list::Consumer;
+use super::searcher::Scratch;
+use super::shape::Constraint;
+use crate::cache::Contents;
+use crate::graph::VertexId;
+use crate::workers::Workers;
+
+/// The estimated nanoseconds of work that are worth handing to another thread. Tests hand over all.
+const GRAIN: f32 = if cfg!(test) { 10.0 } else { 50_000.0 };
+/// With fewer jobs than this, the calling thread takes the first look at them alone.
+const CROWD: usize = if cfg!(test) { 2 } else { 48 };
+/// A worker sends its rows on when it has this many vertices.
+const PARCEL: usize = if cfg!(test) { 16 } else { 1 << 15 };
+const SHARES_PER_THREAD: usize = 8;
+
+pub(crate) struct Crew {
+    workers: Arc<Workers>,
+    /// The calling thread's.
+    pub(crate) scratch: Scratch,
+    others: Vec<CachePadded<Mutex<Scratch>>>,
+}
+
+/// A job, or a share of one.
+type Piece = (usize, Share);
+
+impl Crew {
+    pub(crate) fn new(workers: Arc<Workers>, kernel: Kernel) -> Self {
+        let others = (1..workers.len()).map(|_| CachePadded::new(Mutex::new(Scratch::new(kernel)))).collect();
+        Self { workers, scratch: Scratch::new(kernel), others }
+    }
+
+    /// Calls `work` once for each index below `len`, on all threads if `len` is at least `crowd`.
+    fn map<T: Send>(
+        &mut self,
+        len: usize,
+        crowd: usize,
+        work: impl Fn(usize, &mut Scratch) -> Option<T> + Sync,
+    ) -> Vec<(usize, T)> {
+        let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
+        let stride = (len / (self.workers.len() * 64)).clamp(1, 16);
+        let claim = |scratch: &mut Scratch| {
+            let mut own = Vec::new();
+            while let first = next.fetch_add(stride, Ordering::Relaxed)
+                && first < len
+            {
+                own.extend((first..len.min(first + stride)).filter_map(|at| Some((at, work(at, scratch)?))));
+            }
+            results.lock().append(&mut own);
+        };
+        if len < crowd {
+            claim(&mut self.scratch);
+        } else {
+            self.workers
+                .run_beside(&|index| claim(&mut self.others[index - 1].lock()), || claim(&mut self.scratch));
+        }
+        results.into_inner()
+    }
+
+    /// The shares of a heavy job. Rows differ widely in cost, so many rows make many shares.
+    fn shares(&self, index: usize, job: &Job<'_>) -> impl Iterator<Item = Piece> + use<> {
+        let rows = job.rows().len() / job.entry.given.len();
+        let most = self.workers.len() * SHARES_PER_THREAD;
+        let of = if rows == 1 { most } else { rows.min(most * 32) };
+        (0..of).map(move |share| (index, Share { index: share, of }))
+    }
+
+    /// Counts the matches of each job.
+    pub(crate) fn count(&mut self, jobs: &[Job<'_>], contents: &Contents) -> Vec<Outcome> {
+        if self.workers.len() == 1 {
+            return jobs.iter().map(|job| job.count(Share::WHOLE, contents, &mut self.scratch)).collect();
+        }
+        // In a crowd the other jobs keep the threads busy, so only a giant is worth splitting.
+        let limit = GRAIN * (1 + jobs.len() / CROWD) as f32;
+        let attempt = |index: usize, scratch: &mut Scratch| {
+            let job = &jobs[index];
+            Some(match job.rows().len() / job.entry.given.len() {
+                1 => job.count_if_light(limit, contents, scratch),
+                rows if rows as f32 * job.entry.cost <= GRAIN => {
+                    Some(job.count(Share::WHOLE, contents, scratch))
+                }
+                _ => None,
+            })
+        };
+        let (mut outcomes, mut pieces) = (vec![Outcome::default(); jobs.len()], Vec::new());
+        for (index, outcome) in self.map(jobs.len(), CROWD, attempt) {
+            match outcome {
+                Some(outcome) => outcomes[index] = outcome,
+                None => pieces.extend(self.shares(index, &jobs[index])),
+            }
+        }
+        let count = |at: usize, scratch: &mut Scratch| {
+            Some(jobs[pieces[at].0].count(pieces[at].1, contents, scratch))
+        };
+        for (at, outcome) in self.map(pieces.len(), 1, count) {
+            outcomes[pieces[at].0].merge(outcome);
+        }
+        outcomes
+    }
+
+    /// Lists the jobs' matches through a [`Feed`]. Workers run ahead on those that are `expected`,
+    /// but only by a few parcels each, so memory stays bounded however many matches there are.
+    pub(crate) fn list<R>(
+        &mut self,
+        jobs: &[Job<'_>],
+        expected: impl Fn(usize) -> bool + Sync,
+        contents: &Contents,
+        read: impl FnOnce(&mut Feed<'_>) -> R,
+    ) -> R {
+        let (mut routes, batches) =
+            (vec![Route::Inline; jobs.len()], self.batches(jobs, &expected, contents));
+        if !batches.is_empty() {
+            (0..jobs.len())
+                .filter(|&index| expected(index))
+                .for_each(|index| routes[index] = Route::Pieces(0));
+            for &(index, share) in batches.iter().flatten() {
+                routes[index] = Route::Pieces(share.of);
+            }
+        }
+        let (senders, parcels): (Vec<_>, VecDeque<_>) = batches.iter().map(|_| bounded(4)).unzip();
+        let mut feed = Feed {
+            jobs,
+            contents,
+            scratch: &mut self.scratch,
+            routes,
+            parcels,
+            open: Parcel::default(),
+            at: 0,
+        };
+        if batches.is_empty() {
+            return read(&mut feed);
+        }
+        // Batches are claimed in order, so the one that the feed waits for is always being worked on.
+        let queue = Mutex::new(batches.iter().zip(senders));
+        let work = |worker: usize| {
+            let mut scratch = self.others[worker - 1].lock();
+            while let Some((pieces, sender)) = { queue.lock().next() }
+                && list_batch(pieces, jobs, contents, &mut scratch, &sender)
+            {}
+        };
+        // The feed is dropped before the workers are waited for, which frees any that are blocked.
+        self.workers.run_beside(&work, move || read(&mut { feed }))
+    }
+
+    /// Takes the rows that break one of the constraints out of `rows`, and gives them to `broken`.
+    pub(crate) fn sift<E>(
+        &mut self,
+        rows: &mut Vec<VertexId>,
+        width: usize,
+        constraints: &[Constraint],
+        contents: &Contents,
+        mut broken: impl FnMut(&[VertexId]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        const BLOCK_ROWS: usize = 1024;
+        let (mut kept, mut out) = (0, Vec::new());
+        for start in (0..if constraints.is_empty() { 0 } else { rows.len() }).step_by(BLOCK_ROWS * width) {
+            for at in (start..rows.len().min(start + BLOCK_ROWS * width)).step_by(width) {
+                let row = &rows[at..at + width];
+                let holds =
+                    |c: &Constraint| contents.adjacency[c.side].holds(row[c.from], row[c.to], 0) == c.present;
+                if constraints.iter().all(holds) {
+                    rows.copy_within(at..at + width, kept);
+                    kept += width;
+                } else {
+                    out.extend_from_slice(row);
+                }
+            }
+            broken(&out)?;
+            out.clear();
+        }
+        if !constraints.is_empty() {
+            rows.truncate(kept);
+        }
+        Ok(())
+    }
+
+    /// Cuts the expected jobs into batches of about one grain. None if that would not pay.
+    fn batches(
+        &mut self,
+        jobs: &[Job<'_>],
+        expected: &(impl Fn(usize) -> bool + Sync),
+        contents: &Contents,
+    ) -> Vec<Vec<Piece>> {
+        if self.workers.len() == 1 {
+            return Vec::new();
+        }
+        let estimate = |index: usize, scratch: &mut Scratch| {
+            expected(index)
+                .then(|| jobs[index].listing_effort(contents, scratch))
+                .filter(|&effort| effort > 0.0)
+        };
+        let mut efforts = self.map(jobs.len(), CROWD, estimate);
+        if efforts.iter().map(|(_, effort)| effort).sum::<f32>() < 2.0 * GRAIN {
+            return Vec::new();
+        }
+        efforts.sort_unstable_by_key(|&(index, _)| index);
+        let (mut batches, mut filled) = (Vec::<Vec<Piece>>::new(), GRAIN);
+        for (index, effort) in efforts {
+            if effort > GRAIN * SHARES_PER_THREAD as f32 {
+                batches.extend(self.shares(index, &jobs[index]).map(|piece| vec![piece]));
+                filled = GRAIN;
+                continue;
+            }
+            match batches.last_mut() {
+                Some(batch) if filled < GRAIN => batch.push((index, Share::WHOLE)),
+                _ => {
+                    batches.push(vec![(index, Share::WHOLE)]);
+                    filled = 0.0;
+                }
+            }
+            filled += effort;
+        }
+        batches
+    }
+}
+
+/// Rows of consecutive pieces.
+#[derive(Default)]
+struct Parcel {
+    rows: Vec<VertexId>,
+    /// Where each run of rows ends, and the piece's outcome if the piece ends there too.
+    runs: Vec<(usize, Option<Outcome>)>,
+}
+
+/// Returns whether anyone is still reading.
+fn list_batch(
+    pieces: &[Piece],
+    jobs: &[Job<'_>],
+    contents: &Contents,
+    scratch: &mut Scratch,
+    sender: &Sender<Parcel>,
+) -> bool {
+    let (mut parcel, mut wanted) = (Parcel::default(), true);
+    for &(index, share) in pieces {
+        let outcome = jobs[index].list(share, contents, scratch, &mut |rows| {
+            parcel.rows.extend_from_slice(rows);
+            if parcel.rows.len() >= PARCEL {
+                parcel.runs.push((parcel.rows.len(), None));
+                wanted = sender.send(std::mem::take(&mut parcel)).is_ok();
+            }
+            wanted
+        });
+        if !wanted {
+            return false;
+        }
+        parcel.runs.push((parcel.rows.len(), Some(outcome)));
+    }
+    sender.send(parcel).is_ok()
+}
+
+#[derive(Clone, Copy)]
+enum Route {
+    /// Searched by the calling thread when it is read.
+    Inline,
+    /// Arrives from the workers in this many pieces.
+    Pieces(usize),
+}
+
+/// The matches of a list of jobs. The expected jobs must be read in order, with none left out.
+pub(crate) struct Feed<'a> {
+    jobs: &'a [Job<'a>],
+    contents: &'a Contents,
+    scratch: &'a mut Scratch,
+    routes: Vec<Route>,
+    parcels: VecDeque<Receiver<Parcel>>,
+    open: Parcel,
+    /// The next run of the open parcel.
+    at: usize,
+}
+
+impl Feed<'_> {
+    /// If `out` refuses rows, it must call the job off or else abandon the feed.
+    pub(crate) fn read(&mut self, index: usize, out: Consumer<'_>) -> Outcome {
+        let Route::Pieces(mut pieces) = self.routes[index] else {
+            return self.jobs[index].list(Share::WHOLE, self.contents, self.scratch, out);
+        };
+        let (mut total, mut wanted) = (Outcome::default(), true);
+        while pieces > 0 {
+            while self.at == self.open.runs.len() {
+                match self.parcels.front().expect("a worker ended in the middle of a job").recv() {
+                    Ok(parcel) => (self.open, self.at) = (parcel, 0),
+                    Err(_) => drop(self.parcels.pop_front()),
+                }
+            }
+            let start = self.at.checked_sub(1).map_or(0, |before| self.open.runs[before].0);
+            let (end, outcome) = self.open.runs[self.at];
+            self.at += 1;
+            wanted = wanted && (start == end || out(&self.open.rows[start..end]));
+            total.cut_short |= !wanted;
+            if !wanted && !self.jobs[index].scene.leash.is_some_and(|leash| leash.is_called_off()) {
+                break;
+            }
+            if let Some(outcome) = outcome {
+                total.merge(outcome);
+                pieces -= 1;
+            }
+        }
+        total
+    }
+}

@@ -1,0 +1,137 @@
+//! A search plan: what to do next, for each set of variables that is still unbound.
+//!
+//! Once some variables are bound, the rest fall into *parts* that cannot affect each other. Their
+//! counts multiply, and a part without a completion dooms the binding whatever the others do.
+//! Everything outside a part that matters to it is bound, so its plan depends only on its
+//! variables, not on how the search came to it. Counting and listing walk the same plan.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::shape::{Constraint, Variables};
+use crate::cache::{ClassId, Side};
+
+/// The place of one candidate set. A variable has a new one for each further bound neighbour, so
+/// no set is ever overwritten while an outer loop needs it.
+pub(super) type Slot = usize;
+
+pub(super) type Few<T> = SmallVec<[T; 4]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Operation {
+    /// The set is the bound variable's list.
+    Start,
+    /// Keep what is in that list.
+    Keep,
+    /// Keep what is not.
+    Discard,
+    /// Keep the vertices that are paired with themselves in the link.
+    KeepLooped,
+    DiscardLooped,
+}
+
+/// One update of an unbound variable's candidate set.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Narrowing {
+    pub(super) operation: Operation,
+    pub(super) variable: usize,
+    pub(super) input: Slot,
+    pub(super) output: Slot,
+    /// The bound variable whose list is read.
+    pub(super) from: usize,
+    pub(super) side: Side,
+    /// The constraint's index in the shape.
+    pub(super) constraint: usize,
+}
+
+/// What follows once some more variables are bound.
+#[derive(Debug, Default)]
+pub(super) struct Step {
+    /// The joint conditions that can be judged from now on.
+    pub(super) conditions: Vec<usize>,
+    pub(super) narrowings: Vec<Narrowing>,
+    /// Cheapest first.
+    pub(super) parts: Vec<Arc<Part>>,
+}
+
+impl Step {
+    pub(super) fn is_empty(&self) -> bool {
+        self.conditions.is_empty() && self.parts.is_empty()
+    }
+}
+
+/// Bound variables whose ids a vertex's id must lie between.
+#[derive(Clone, Debug, Default)]
+pub(super) struct IdBounds {
+    pub(super) above: Few<usize>,
+    pub(super) below: Few<usize>,
+}
+
+/// One way to go on with a part: try each candidate of `variable`.
+#[derive(Debug)]
+pub(super) struct Choice {
+    pub(super) variable: usize,
+    pub(super) slot: Slot,
+    pub(super) class: Option<ClassId>,
+    /// Bound variables that may hold a candidate already.
+    pub(super) rivals: Few<usize>,
+    pub(super) ids: Option<Box<IdBounds>>,
+    /// The bounds of the unbound variables that draw on the same set and must come in rising id
+    /// order, if they are many: it then pays to check first that there is room for them all.
+    pub(super) ladder: Vec<IdBounds>,
+    pub(super) step: Step,
+    /// Estimates per candidate: the nanoseconds to count its completions, and their number.
+    pub(super) cost: f32,
+    pub(super) completions: f32,
+}
+
+/// Unbound variables that share one candidate set.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Twins {
+    pub(super) slot: Slot,
+    pub(super) count: usize,
+}
+
+/// A bound variable whose vertex is not available. A bit stands for each of the tail's [`Twins`].
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Taken {
+    pub(super) variable: usize,
+    /// The pattern itself proves that these sets hold the vertex.
+    pub(super) certainly_in: usize,
+    pub(super) maybe_in: usize,
+}
+
+/// Variables whose sets are final and which need only differ, so that a formula counts them.
+#[derive(Debug)]
+pub(super) struct Tail {
+    pub(super) groups: Few<Twins>,
+    pub(super) taken: Few<Taken>,
+}
+
+/// At most this many different sets in a tail: its formula looks at every combination of them.
+pub(super) const TAIL_SETS: usize = 4;
+
+#[derive(Debug)]
+pub(super) struct Part {
+    pub(super) variables: Variables,
+    pub(super) tail: Option<Tail>,
+    /// Never empty. The real sizes of the candidate sets decide among them.
+    pub(super) choices: Vec<Choice>,
+    /// Estimates: the nanoseconds to count the completions, and their number.
+    pub(super) cost: f32,
+    pub(super) completions: f32,
+}
+
+/// The start of a search for which some variables are given.
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub(crate) given: Few<usize>,
+    /// The constraints among them that are not known to hold, each with its index.
+    pub(crate) probes: Vec<(usize, Constraint)>,
+    /// Pairs of them whose ids must rise.
+    pub(super) rising: Vec<(usize, usize)>,
+    pub(super) step: Step,
+    /// The estimated nanoseconds to count from one row of given vertices.
+    pub(super) cost: f32,
+}

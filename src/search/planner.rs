@@ -1,0 +1,325 @@
+//! Makes plans from a shape and the links' statistics.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::plan::{
+    Choice, Entry, Few, IdBounds, Narrowing, Operation, Part, Slot, Step, TAIL_SETS, Tail, Taken, Twins,
+};
+use super::shape::{Constraint, Shape, Variables, first, members, only};
+use crate::cache::{Adjacency, Side};
+
+/// The assumed chance that a member of one list is in another list that it is checked against.
+const OVERLAP: f32 = 0.25;
+/// A choice this many times dearer than the best is not kept for the search to consider.
+const CHOICE_SPREAD: f32 = 12.0;
+const CHOICES: usize = 3;
+/// A tail's formula has a state for each way to have placed some of its variables.
+const TAIL_STATES: usize = 1024;
+/// Fewer ordered twins than this cannot waste much work on dead ends.
+const LADDER_FROM: usize = if cfg!(test) { 2 } else { 4 };
+
+/// A constraint seen from the variable whose candidates it narrows.
+#[derive(Clone, Copy)]
+struct Incoming {
+    index: usize,
+    constraint: Constraint,
+    typical_len: f32,
+}
+
+pub(super) struct Planner {
+    shape: Shape,
+    /// Per variable, shortest lists first.
+    incoming: Vec<Vec<Incoming>>,
+    /// Per variable: those it shares a constraint with.
+    neighbours: Vec<Variables>,
+    /// Per variable: those its vertex has any bearing on.
+    entangled: Vec<Variables>,
+    greater: Vec<Variables>,
+    first_slot: Vec<Slot>,
+    /// Parts of up to this many variables are planned in every order, larger ones greedily.
+    exhaustive: u32,
+    parts: HashMap<Variables, Arc<Part>>,
+}
+
+impl Planner {
+    pub(super) fn new(shape: &Shape, adjacency: &Adjacency) -> Self {
+        let len = shape.len();
+        let (mut incoming, mut neighbours) = (vec![Vec::new(); len], vec![0; len]);
+        for (index, &there) in shape.constraints.iter().enumerate() {
+            let ends = if there.from == there.to { 1 } else { 2 };
+            for constraint in [there, there.reversed(adjacency)].into_iter().take(ends) {
+                let typical_len = adjacency[constraint.side].typical_len().max(2.0) as f32;
+                incoming[constraint.to].push(Incoming { index, constraint, typical_len });
+                neighbours[constraint.to] |= only(constraint.from) & !only(constraint.to);
+            }
+        }
+        incoming.iter_mut().for_each(|list| list.sort_by(|a, b| a.typical_len.total_cmp(&b.typical_len)));
+        let greater: Vec<_> = (0..len).map(|variable| shape.greater(variable)).collect();
+        let entangled = (0..len).map(|v| {
+            let joint =
+                shape.joint.iter().filter(|&&read| read & only(v) != 0).fold(0, |all, read| all | read);
+            neighbours[v] | shape.rivals[v] | shape.smaller[v] | greater[v] | joint
+        });
+        let first_slot =
+            incoming.iter().scan(0, |next, list| Some(std::mem::replace(next, *next + list.len())));
+        Self {
+            shape: shape.clone(),
+            entangled: entangled.collect(),
+            first_slot: first_slot.collect(),
+            exhaustive: if len <= 10 { 9 } else { 4 },
+            parts: HashMap::default(),
+            incoming,
+            neighbours,
+            greater,
+        }
+    }
+
+    pub(super) fn slots(&self) -> usize {
+        self.incoming.iter().map(Vec::len).sum()
+    }
+
+    /// A search that is given these variables, for which the constraints that are `known` hold.
+    pub(super) fn entry(&mut self, given: &[usize], known: impl Fn(usize) -> bool) -> Entry {
+        let bound: Variables = given.iter().copied().map(only).sum();
+        let (mut step, cost, _) = self.step(first(self.shape.len()), bound);
+        step.conditions.extend((0..self.shape.joint.len()).filter(|&index| self.shape.joint[index] == 0));
+        let constraints = self.shape.constraints.iter().copied().enumerate();
+        let smaller =
+            |variable: usize| members(self.shape.smaller[variable] & bound).map(move |s| (s, variable));
+        Entry {
+            given: given.into(),
+            probes: constraints.filter(|&(index, c)| c.variables() & !bound == 0 && !known(index)).collect(),
+            rising: given.iter().copied().flat_map(smaller).collect(),
+            step,
+            cost,
+        }
+    }
+
+    /// The constraints between `variable` and the bound variables.
+    fn anchors(&self, variable: usize, unbound: Variables) -> impl Iterator<Item = &Incoming> + Clone {
+        self.incoming[variable].iter().filter(move |anchor| only(anchor.constraint.from) & unbound == 0)
+    }
+
+    /// The estimated size of the variable's candidate set, if it has one yet.
+    fn size(&self, variable: usize, unbound: Variables) -> Option<f32> {
+        let mut lists = self.anchors(variable, unbound).filter(|anchor| anchor.constraint.present);
+        Some(lists.next()?.typical_len * OVERLAP.powi(lists.count().min(8) as i32))
+    }
+
+    fn slot(&self, variable: usize, unbound: Variables) -> Slot {
+        self.first_slot[variable] + self.anchors(variable, unbound).count().saturating_sub(1)
+    }
+
+    /// What determines the variable's candidate set. Equal sources make equal sets.
+    fn sources(&self, variable: usize, unbound: Variables) -> Vec<(Option<usize>, Side, bool)> {
+        let source = |Incoming { constraint: c, .. }: &Incoming| match c.from {
+            from if from == variable => Some((None, c.side, c.present)),
+            from => (only(from) & unbound == 0).then_some((Some(from), c.side, c.present)),
+        };
+        let mut sources: Vec<_> = self.incoming[variable].iter().filter_map(source).collect();
+        sources.sort_unstable();
+        sources
+    }
+
+    /// The step that binds `fresh`, its estimated cost, and its estimated number of completions.
+    fn step(&mut self, unbound: Variables, fresh: Variables) -> (Step, f32, f32) {
+        let rest = unbound & !fresh;
+        let (narrowings, cost, survival) = self.narrowings(unbound, fresh);
+        let mut parts: Vec<Arc<Part>> = self.split(rest).into_iter().map(|part| self.part(part)).collect();
+        parts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let cost = cost + survival * parts.iter().map(|part| part.cost).sum::<f32>();
+        let completions = parts.iter().fold(1.0, |product, part| capped(product * part.completions));
+        let ready =
+            |&index: &usize| self.shape.joint[index] & fresh != 0 && self.shape.joint[index] & rest == 0;
+        let conditions = (0..self.shape.joint.len()).filter(ready).collect();
+        (Step { conditions, narrowings, parts }, capped(cost), completions)
+    }
+
+    /// The set updates that binding `fresh` allows, their cost, and the chance that no set empties.
+    fn narrowings(&self, unbound: Variables, fresh: Variables) -> (Vec<Narrowing>, f32, f32) {
+        let rest = unbound & !fresh;
+        let (mut narrowings, mut cost, mut survival) = (Vec::new(), 4.0, 1.0);
+        for variable in members(rest).filter(|&variable| self.neighbours[variable] & fresh != 0) {
+            let Some(size) = self.size(variable, rest) else { continue };
+            let earlier = self.size(variable, unbound);
+            let mut started = earlier.is_some();
+            let first = narrowings.len();
+            for &Incoming { index, constraint: c, typical_len } in &self.incoming[variable] {
+                let operation = match (c.from == variable, c.present) {
+                    (true, _) if earlier.is_some() => continue,
+                    (true, true) => Operation::KeepLooped,
+                    (true, false) => Operation::DiscardLooped,
+                    _ if only(c.from) & rest != 0 || (earlier.is_some() && only(c.from) & fresh == 0) => {
+                        continue;
+                    }
+                    (_, true) if !std::mem::replace(&mut started, true) => Operation::Start,
+                    (_, true) => Operation::Keep,
+                    (_, false) => Operation::Discard,
+                };
+                cost += match operation {
+                    Operation::Start => 3.0,
+                    _ => 10.0 + (typical_len + earlier.unwrap_or(typical_len)) / 4.0,
+                };
+                let output = self.slot(variable, rest);
+                let (from, side) = (c.from, c.side);
+                narrowings.push(Narrowing {
+                    operation,
+                    variable,
+                    input: output,
+                    output,
+                    from,
+                    side,
+                    constraint: index,
+                });
+            }
+            narrowings[first..].sort_by_key(|narrowing| narrowing.operation);
+            narrowings[first].input = self.slot(variable, unbound);
+            survival *= size.min(1.0);
+        }
+        // Cheap reads first, since any empty set ends the step.
+        narrowings.sort_by_key(|narrowing| narrowing.operation);
+        (narrowings, cost, survival)
+    }
+
+    fn split(&self, mut unbound: Variables) -> Vec<Variables> {
+        let mut parts = Vec::new();
+        while let Some(seed) = members(unbound).next() {
+            let (mut part, mut frontier) = (0, only(seed));
+            while frontier != 0 {
+                part |= frontier;
+                frontier = members(frontier).fold(0, |all, v| all | self.entangled[v]) & unbound & !part;
+            }
+            parts.push(part);
+            unbound &= !part;
+        }
+        parts
+    }
+
+    fn part(&mut self, variables: Variables) -> Arc<Part> {
+        if let Some(part) = self.parts.get(&variables) {
+            return Arc::clone(part);
+        }
+        let tail = self.tail(variables);
+        let mut options: Vec<(usize, f32)> =
+            members(variables).filter_map(|v| Some((v, self.size(v, variables)?))).collect();
+        if tail.is_some() || variables.count_ones() > self.exhaustive {
+            // Variables that narrow nothing go last. Of the others, the most selective goes first.
+            let rank = |&(v, size): &(usize, f32)| match (self.neighbours[v] & variables).count_ones() {
+                0 => size * 1e9,
+                narrowed => size / narrowed as f32,
+            };
+            options = Vec::from_iter(options.into_iter().min_by(|a, b| rank(a).total_cmp(&rank(b))));
+        }
+        let mut choices: Vec<(f32, Choice)> =
+            options.into_iter().map(|(variable, size)| (size, self.choice(variables, variable))).collect();
+        let total = |(size, choice): &(f32, Choice)| capped(size * choice.cost);
+        choices.sort_by(|a, b| total(a).total_cmp(&total(b)));
+        let (best, completions) = (total(&choices[0]), capped(choices[0].0 * choices[0].1.completions));
+        choices.retain(|choice| total(choice) <= best * CHOICE_SPREAD);
+        let part = Arc::new(Part {
+            variables,
+            cost: tail.as_ref().map_or(best + 5.0, |tail| self.tail_cost(tail, variables)),
+            tail,
+            choices: choices.into_iter().take(CHOICES).map(|(_, choice)| choice).collect(),
+            completions,
+        });
+        self.parts.insert(variables, Arc::clone(&part));
+        part
+    }
+
+    fn choice(&mut self, unbound: Variables, variable: usize) -> Choice {
+        let (step, cost, completions) = self.step(unbound, only(variable));
+        let ids = self.id_bounds(variable, unbound);
+        Choice {
+            variable,
+            slot: self.slot(variable, unbound),
+            class: self.shape.classes[variable],
+            rivals: members(self.shape.rivals[variable] & !unbound).collect(),
+            ids: (ids.above.len() + ids.below.len() > 0).then(|| Box::new(ids)),
+            ladder: self.ladder(variable, unbound),
+            step,
+            cost,
+            completions,
+        }
+    }
+
+    fn id_bounds(&self, variable: usize, unbound: Variables) -> IdBounds {
+        IdBounds {
+            above: members(self.shape.smaller[variable] & !unbound).collect(),
+            below: members(self.greater[variable] & !unbound).collect(),
+        }
+    }
+
+    fn ladder(&self, variable: usize, unbound: Variables) -> Vec<IdBounds> {
+        let ordered = (self.shape.smaller[variable] | self.greater[variable]) & unbound;
+        if ordered == 0 {
+            return Vec::new();
+        }
+        // Smaller ids go to earlier variables, so index order is id order.
+        let (sources, mut rungs) = (self.sources(variable, unbound), 0);
+        for twin in members(ordered | only(variable)) {
+            if rungs & !self.shape.smaller[twin] == 0 && self.sources(twin, unbound) == sources {
+                rungs |= only(twin);
+            }
+        }
+        if (rungs.count_ones() as usize) < LADDER_FROM {
+            return Vec::new();
+        }
+        members(rungs).map(|twin| self.id_bounds(twin, unbound)).collect()
+    }
+
+    fn tail(&self, variables: Variables) -> Option<Tail> {
+        let is_free =
+            |v: usize| self.neighbours[v] & variables | self.shape.smaller[v] | self.greater[v] == 0;
+        if !members(variables).all(is_free) || self.shape.joint.iter().any(|read| read & variables != 0) {
+            return None;
+        }
+        let (mut leaders, mut groups) = (Vec::new(), Few::<Twins>::new());
+        for variable in members(variables) {
+            let sources = self.sources(variable, variables);
+            match leaders.iter().position(|(_, other)| *other == sources) {
+                Some(group) => groups[group].count += 1,
+                None if groups.len() == TAIL_SETS => return None,
+                None => {
+                    groups.push(Twins { slot: self.slot(variable, variables), count: 1 });
+                    leaders.push((variable, sources));
+                }
+            }
+        }
+        if groups.iter().map(|twins| twins.count + 1).product::<usize>() > TAIL_STATES {
+            return None;
+        }
+        let rivals = leaders.iter().fold(0, |all, (leader, _)| all | self.shape.rivals[*leader]);
+        let taken = members(rivals & !variables).map(|variable| {
+            let own = self.sources(variable, 0);
+            let mut taken = Taken { variable, certainly_in: 0, maybe_in: 0 };
+            for (group, (leader, sources)) in leaders.iter().enumerate() {
+                if self.shape.rivals[*leader] & only(variable) == 0 {
+                    continue;
+                }
+                if sources.iter().all(|source| source.2 && own.contains(source)) {
+                    taken.certainly_in |= 1 << group;
+                } else {
+                    taken.maybe_in |= 1 << group;
+                }
+            }
+            taken
+        });
+        Some(Tail { taken: taken.collect(), groups })
+    }
+
+    fn tail_cost(&self, tail: &Tail, variables: Variables) -> f32 {
+        let lookups: u32 = tail.taken.iter().map(|taken| taken.maybe_in.count_ones()).sum();
+        let intersections = (1 << tail.groups.len()) - tail.groups.len() - 1;
+        let sizes = members(variables).filter_map(|variable| self.size(variable, variables));
+        let mean_size = sizes.sum::<f32>() / variables.count_ones() as f32;
+        2.0 + 5.0 * lookups as f32 + intersections as f32 * (15.0 + mean_size / 2.0)
+    }
+}
+
+/// Keeps the estimates of large patterns finite and above zero.
+fn capped(estimate: f32) -> f32 {
+    estimate.clamp(1e-12, 1e15)
+}

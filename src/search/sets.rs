@@ -1,0 +1,259 @@
+//! The candidate sets of a running search.
+
+use super::intersect::{Kernel, SLACK};
+use super::job::{Job, Moments};
+use super::plan::{Narrowing, Operation, Slot};
+use crate::cache::{Adjacency, Moment, Side};
+use crate::graph::{List, VertexId};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Set<'a> {
+    /// A list of the adjacency, as it is.
+    Borrowed(&'a [VertexId]),
+    /// A range of the search's own stack.
+    Computed { start: usize, len: usize },
+    /// A hub's list, which is copied only if it must be walked.
+    Hub(HubSet),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct HubSet {
+    side: Side,
+    vertex: VertexId,
+    moment: Moment,
+    len: u32,
+}
+
+impl Set<'_> {
+    pub(super) const EMPTY: Self = Self::Borrowed(&[]);
+
+    #[inline(always)]
+    pub(super) fn len(self) -> usize {
+        match self {
+            Self::Borrowed(items) => items.len(),
+            Self::Computed { len, .. } => len,
+            Self::Hub(hub) => hub.len as usize,
+        }
+    }
+}
+
+pub(super) struct Sets<'a> {
+    pub(super) adjacency: &'a Adjacency,
+    pub(super) kernel: Kernel,
+    pub(super) moments: Moments,
+    slots: Vec<Set<'a>>,
+    /// Computed sets lie below `top`. What is above it is free.
+    stack: &'a mut Vec<VertexId>,
+    top: usize,
+}
+
+impl<'a> Sets<'a> {
+    #[inline]
+    pub(super) fn new(
+        job: &Job<'_>,
+        adjacency: &'a Adjacency,
+        kernel: Kernel,
+        slots: Vec<Set<'static>>,
+        stack: &'a mut Vec<VertexId>,
+    ) -> Self {
+        let mut slots: Vec<Set<'a>> = slots;
+        slots.resize(job.scene.program.slots, Set::EMPTY);
+        Self { adjacency, kernel, moments: job.moments, slots, stack, top: 0 }
+    }
+
+    /// The emptied slots. Collecting in place keeps their allocation for the next search.
+    #[inline]
+    pub(super) fn into_slots(mut self) -> Vec<Set<'static>> {
+        self.slots.clear();
+        self.slots.into_iter().map(|_| Set::EMPTY).collect()
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, slot: Slot) -> Set<'a> {
+        self.slots[slot]
+    }
+
+    #[inline(always)]
+    pub(super) fn len(&self, slot: Slot) -> usize {
+        self.slots[slot].len()
+    }
+
+    #[inline(always)]
+    pub(super) fn mark(&self) -> usize {
+        self.top
+    }
+
+    /// Frees the sets computed since `mark`.
+    #[inline(always)]
+    pub(super) fn release(&mut self, mark: usize) {
+        self.top = mark;
+    }
+
+    /// The members of a set that is not a hub's.
+    #[inline(always)]
+    pub(super) fn items(&self, set: Set<'a>) -> &[VertexId] {
+        resolve(set, self.stack)
+    }
+
+    /// The slot's set, as one that [`Sets::items`] takes.
+    #[inline(always)]
+    pub(super) fn flatten(&mut self, slot: Slot) -> Set<'a> {
+        self.flat(self.slots[slot])
+    }
+
+    #[inline(always)]
+    fn flat(&mut self, set: Set<'a>) -> Set<'a> {
+        match set {
+            Set::Hub(hub) => self.copy(hub.side, hub.vertex, hub.moment),
+            flat => flat,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn contains(&self, set: Set<'a>, vertex: VertexId) -> bool {
+        match set {
+            Set::Hub(hub) => self.adjacency[hub.side].holds(hub.vertex, vertex, hub.moment),
+            flat => self.kernel.contains(self.items(flat), vertex),
+        }
+    }
+
+    /// Returns whether any candidate is left. `bound` is the vertex of the narrowing's `from`.
+    #[inline(always)]
+    pub(super) fn narrow(&mut self, narrowing: &Narrowing, bound: VertexId) -> bool {
+        let set = match narrowing.operation {
+            Operation::Start => self.read(narrowing, bound),
+            Operation::Keep => {
+                let list = self.read(narrowing, bound);
+                self.intersect(self.slots[narrowing.input], list)
+            }
+            _ => self.sift(narrowing, bound),
+        };
+        self.slots[narrowing.output] = set;
+        set.len() > 0
+    }
+
+    #[inline(always)]
+    pub(super) fn read(&mut self, narrowing: &Narrowing, vertex: VertexId) -> Set<'a> {
+        match self.adjacency[narrowing.side].lists().plain(vertex) {
+            Some(list) => Set::Borrowed(list),
+            None => self.read_at(narrowing.side, vertex, self.moments.of(narrowing.constraint)),
+        }
+    }
+
+    /// Reads a list that is a hub's, or that changes during the round.
+    #[inline(never)]
+    fn read_at(&mut self, side: Side, vertex: VertexId, moment: Moment) -> Set<'a> {
+        let neighbours = &self.adjacency[side];
+        match (neighbours.of(vertex), neighbours.hidden(vertex, moment).count()) {
+            (List::Flat(list), 0) => Set::Borrowed(list),
+            (List::Flat(_), _) => self.copy(side, vertex, moment),
+            (hub, hidden) => Set::Hub(HubSet { side, vertex, moment, len: (hub.len() - hidden) as u32 }),
+        }
+    }
+
+    #[inline(never)]
+    fn copy(&mut self, side: Side, vertex: VertexId, moment: Moment) -> Set<'a> {
+        let neighbours = &self.adjacency[side];
+        let list = neighbours.of(vertex);
+        self.push(list.len(), |_, out| {
+            let mut len = 0;
+            for slice in list.slices() {
+                out[len..len + slice.len()].copy_from_slice(slice);
+                len += slice.len();
+            }
+            for hidden in neighbours.hidden(vertex, moment) {
+                let at = out[..len].partition_point(|&item| item < hidden);
+                out.copy_within(at + 1..len, at);
+                len -= 1;
+            }
+            len
+        })
+    }
+
+    /// Adds a set of at most `room` members, which `fill` writes, seeing the sets below it.
+    #[inline(always)]
+    fn push(&mut self, room: usize, fill: impl FnOnce(&[VertexId], &mut [VertexId]) -> usize) -> Set<'a> {
+        let start = self.top;
+        if self.stack.len() < start + room + SLACK {
+            self.stack.resize((start + room + SLACK) * 2, 0);
+        }
+        let (below, free) = self.stack.split_at_mut(start);
+        let len = fill(below, free);
+        self.top += len;
+        Set::Computed { start, len }
+    }
+
+    #[inline(always)]
+    pub(super) fn intersect(&mut self, a: Set<'a>, b: Set<'a>) -> Set<'a> {
+        if matches!(a, Set::Hub(_)) || matches!(b, Set::Hub(_)) {
+            return self.intersect_with_hub(a, b);
+        }
+        let kernel = self.kernel;
+        self.push(a.len().min(b.len()), |below, out| {
+            kernel.intersect(resolve(a, below), resolve(b, below), out)
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn common(&mut self, a: Set<'a>, b: Set<'a>) -> usize {
+        if matches!(a, Set::Hub(_)) || matches!(b, Set::Hub(_)) {
+            return self.intersect_with_hub(a, b).len();
+        }
+        self.kernel.count(self.items(a), self.items(b))
+    }
+
+    #[inline(never)]
+    fn intersect_with_hub(&mut self, a: Set<'a>, b: Set<'a>) -> Set<'a> {
+        let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
+        let short = self.flat(short);
+        // A lookup costs about as much as copying and scanning this many members.
+        if long.len() > short.len() * if cfg!(test) { 2 } else { 64 } {
+            return self.retain(short, |sets, vertex| sets.contains(long, vertex));
+        }
+        let long = self.flat(long);
+        self.intersect(short, long)
+    }
+
+    /// The rarer narrowings, which test the members one by one.
+    #[inline(never)]
+    fn sift(&mut self, narrowing: &Narrowing, bound: VertexId) -> Set<'a> {
+        let (input, moment) = (self.slots[narrowing.input], self.moments.of(narrowing.constraint));
+        let link = &self.adjacency[narrowing.side];
+        if narrowing.operation == Operation::Discard {
+            let list = self.read(narrowing, bound);
+            return match list.len() {
+                0 => input,
+                _ => self.retain(input, |sets, vertex| !sets.contains(list, vertex)),
+            };
+        }
+        let looped = narrowing.operation == Operation::KeepLooped;
+        match link.pairs() {
+            0 if looped => Set::EMPTY,
+            0 => input,
+            _ => self.retain(input, |_, vertex| link.holds(vertex, vertex, moment) == looped),
+        }
+    }
+
+    fn retain(&mut self, set: Set<'a>, keep: impl Fn(&Self, VertexId) -> bool) -> Set<'a> {
+        let set = self.flat(set);
+        let start = self.top;
+        self.push(set.len(), |_, _| 0);
+        for at in 0..set.len() {
+            let vertex = self.items(set)[at];
+            if keep(self, vertex) {
+                self.stack[self.top] = vertex;
+                self.top += 1;
+            }
+        }
+        Set::Computed { start, len: self.top - start }
+    }
+}
+
+#[inline(always)]
+fn resolve<'s>(set: Set<'s>, stack: &'s [VertexId]) -> &'s [VertexId] {
+    match set {
+        Set::Borrowed(items) => items,
+        Set::Computed { start, len } => &stack[start..start + len],
+        Set::Hub(_) => unreachable!("a hub's set is flattened before it is walked"),
+    }
+}
