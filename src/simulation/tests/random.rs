@@ -150,7 +150,7 @@ fn check(case: &Case, simulation: &Simulation, sketch: &Sketch, place: &str) -> 
 
 fn agrees_with_the_oracle(semantics: &'static str, cases: u64) {
     let mut changing_events = 0;
-    for seed in 0..cases * SCALE {
+    for seed in 0..cases {
         let mut case = Case::new(seed);
         let mut sketch = case.sketch(semantics);
         let mut simulation = case.world.watch(&cypher(&sketch), semantics);
@@ -177,7 +177,6 @@ fn agrees_with_the_oracle(semantics: &'static str, cases: u64) {
     }
     assert!(changing_events > 4 * cases, "the streams must do something, not {changing_events}");
 }
-const SCALE: u64 = 1;
 
 #[test]
 fn simulation() {
@@ -226,7 +225,7 @@ fn each_match(
 #[test]
 fn pruning_keeps_every_match_and_is_no_weaker_than_dual_simulation() {
     let (mut matches, mut cut_by_counting) = (0, 0);
-    for seed in 0..300 * SCALE {
+    for seed in 0..300 {
         let (mut case, injective) = (Case::new(seed), seed % 2 == 0);
         let (sketch, overlap) =
             (case.sketch("dual"), if injective { Overlap::Never } else { Overlap::Allowed });
