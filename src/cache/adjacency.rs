@@ -132,6 +132,7 @@ impl Neighbours {
         self.lists.set_marked(vertex, true);
     }
 
+    #[inline]
     pub(super) fn clear_stamps(&mut self) {
         if !self.stamps.is_empty() {
             for (vertex, _) in self.stamps.drain() {

@@ -108,9 +108,7 @@ impl Contents {
     #[inline]
     pub(crate) fn close_round(&mut self, round: &[Change]) {
         for change in round {
-            if round.len() > 1 || self.is_ambiguous(change) {
-                self.halves(change).for_each(|(side, ..)| self.adjacency[side].clear_stamps());
-            }
+            self.halves(change).for_each(|(side, ..)| self.adjacency[side].clear_stamps());
             if !change.inserted {
                 self.apply(change);
             }
