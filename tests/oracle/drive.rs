@@ -1,9 +1,10 @@
 //! Runs cases through the binary, and cuts a failing one down.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
-use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{fs, io, thread};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -13,6 +14,10 @@ use crate::random::Family;
 
 const THREADS: [&str; 3] = ["1", "2", "8"];
 const MATCH_CACHES: [&str; 4] = ["0", "300", "8KiB", "256MiB"];
+
+/// A case takes milliseconds, so this is passed only by one that would never end.
+const PATIENCE: Duration = Duration::from_secs(30);
+const HUNG: &str = "the binary did not end";
 
 #[derive(Clone, Copy)]
 struct Mode {
@@ -45,7 +50,8 @@ pub fn check(family: &Family, cases: u64) {
 fn shrink(mut case: Case, mut fault: String, mode: Mode) -> (Case, String) {
     loop {
         let (mut candidates, mut next, mut shrunk) = (case.smaller(), 0, false);
-        while let Some(candidate) = candidates.get_mut(next) {
+        // Cutting down a case that hangs would take a long wait for each step.
+        while let Some(candidate) = candidates.get_mut(next).filter(|_| fault != HUNG) {
             let expected = candidate.predict();
             match compare(candidate, &expected, mode) {
                 Ok(()) => next += 1,
@@ -105,16 +111,22 @@ pub fn run<T: DeserializeOwned>(files: &[(String, String)], arguments: &str) -> 
     for (name, text) in files {
         fs::write(folder.path().join(name), text).expect("a temporary file");
     }
-    let binary = Path::new(env!("CARGO_BIN_EXE_motifwatch"));
-    let done = Command::new(binary)
+    let messages = folder.path().join("messages");
+    let mut child = Command::new(env!("CARGO_BIN_EXE_motifwatch"))
         .args(arguments.split(' '))
         .current_dir(&folder)
-        .output()
+        .stdout(Stdio::piped())
+        .stderr(fs::File::create(&messages).expect("a temporary file"))
+        .spawn()
         .expect("the binary starts");
-    if !done.status.success() {
-        return Err(format!("{}: {}", done.status, String::from_utf8_lossy(&done.stderr)));
+    let (output, (sender, receiver)) = (child.stdout.take().expect("it is piped"), mpsc::channel());
+    thread::spawn(move || sender.send(io::read_to_string(output)));
+    let read = receiver.recv_timeout(PATIENCE).inspect_err(|_| child.kill().expect("it can be stopped"));
+    let status = child.wait().expect("it ends");
+    let lines = read.map_err(|_| HUNG)?.map_err(|error| error.to_string())?;
+    if !status.success() {
+        return Err(format!("{status}: {}", fs::read_to_string(messages).expect("messages are text")));
     }
-    let lines = String::from_utf8(done.stdout).map_err(|error| error.to_string())?;
     lines
         .lines()
         .map(|line| serde_json::from_str(line).map_err(|error| format!("{error} in {line}")))
