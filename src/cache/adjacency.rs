@@ -168,6 +168,8 @@ impl Neighbours {
 #[derive(Debug, Default)]
 pub(crate) struct Adjacency {
     sides: Vec<Neighbours>,
+    /// Per link, how often its number has been given to a link or freed.
+    generations: Vec<u64>,
 }
 
 impl Adjacency {
@@ -182,8 +184,15 @@ impl Adjacency {
         while self.sides.len() <= back.index() {
             self.sides.push(Neighbours::new(Lists::default(), there));
         }
+        self.generations.resize(self.sides.len() / 2, 0);
+        self.generations[link.index()] += 1;
         self[there] = Neighbours::new(forward, if backward.is_some() { back } else { there });
         self[back] = Neighbours::new(backward.unwrap_or_default(), there);
+    }
+
+    /// Tells a copy of a link from one of an earlier link with the same number.
+    pub(crate) fn generation(&self, link: LinkId) -> u64 {
+        self.generations[link.index()]
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -6,7 +6,7 @@ use super::watch::Watch;
 use crate::Error;
 use crate::cache::Caches;
 use crate::graph::{Graph, VertexId};
-use crate::search::{Constraint, Count, Crew, Job, Matcher, Program, Scene};
+use crate::search::{Backends, Constraint, Count, Job, Matcher, Program, Scene};
 use crate::simulation::prune;
 
 /// From this many variables on, dual simulation prunes the candidates before a search of the whole
@@ -16,7 +16,7 @@ const PRUNE_FROM: usize = if cfg!(test) { 4 } else { 24 };
 pub(super) struct Editor<'a> {
     pub(super) slot: usize,
     pub(super) caches: &'a Caches,
-    pub(super) crew: &'a mut Crew,
+    pub(super) backends: &'a mut Backends,
     pub(super) reporter: Reporter<'a>,
 }
 
@@ -107,7 +107,7 @@ impl Editor<'_> {
             Job::from_rows(scene, &entry, &vertices),
             divisor,
             &self.caches.contents,
-            self.crew,
+            self.backends,
         )
     }
 
@@ -133,7 +133,7 @@ impl Editor<'_> {
         let extras: Vec<Constraint> = extra_constraints(task.matcher, other).collect();
         let width = task.watch.variables.len();
         let (contents, reporter) = (&self.caches.contents, &mut self.reporter);
-        self.crew.sift(rows, width, &extras, contents, |broken| reporter.rows(task, broken))
+        self.backends.sift(rows, width, &extras, contents, |broken| reporter.rows(task, broken))
     }
 
     /// Where the old variables are among the new, and the old constraints in those terms, if every
@@ -163,7 +163,7 @@ impl Editor<'_> {
         let program = &task.matcher.listing;
         let entry = program.entry(given, known);
         let job = Job::from_rows(self.scene(task, program, self.reporter.graph), &entry, rows);
-        self.reporter.job(task, job, 1, &self.caches.contents, self.crew)
+        self.reporter.job(task, job, 1, &self.caches.contents, self.backends)
     }
 }
 

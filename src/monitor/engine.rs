@@ -14,7 +14,7 @@ use super::{Budget, Detail, Event, Settings, Sign, Sink, Totals};
 use crate::Error;
 use crate::cache::{Caches, Change};
 use crate::graph::Text;
-use crate::search::{Crew, Kernel};
+use crate::search::Backends;
 use crate::workers::Workers;
 
 /// Changes wait for at most this many others before they are searched.
@@ -35,7 +35,7 @@ pub struct Monitor {
     pub(super) caches: Caches,
     pub(super) watches: Watches,
     pub(super) books: Books,
-    pub(super) crew: Crew,
+    pub(super) backends: Backends,
     pub(super) seq: u64,
     pub(super) rejected: u64,
     pub(super) initial: Initial,
@@ -53,7 +53,7 @@ impl Monitor {
     pub(crate) fn new(settings: Settings) -> Self {
         let workers = Arc::new(Workers::new(settings.threads));
         Self {
-            crew: Crew::new(Arc::clone(&workers), Kernel::default()),
+            backends: Backends::new(Arc::clone(&workers)),
             caches: Caches { workers, ..Caches::default() },
             watches: Watches::default(),
             books: Books::new(settings.detail, settings.match_cache),
@@ -157,7 +157,7 @@ impl Monitor {
         // The cache must hold every match or be absent, so skipped matches rule it out.
         if initial == Initial::Report || graph.vertex_count() == 0 {
             reporter.books.set_cache(slot, task.matcher.empty_cache(&caches.contents.adjacency));
-            Editor { slot, caches, crew: &mut self.crew, reporter }.survey(&task)?;
+            Editor { slot, caches, backends: &mut self.backends, reporter }.survey(&task)?;
         }
         Ok(())
     }
@@ -260,7 +260,7 @@ impl Monitor {
     ) -> Result<(), Error> {
         let reporter = Reporter { graph: &self.intake.graph, books: &mut self.books, sink };
         let Caches { contents, workers, .. } = &mut self.caches;
-        Rounds { watches: &self.watches, replacements, workers, crew: &mut self.crew, reporter }
+        Rounds { watches: &self.watches, replacements, workers, backends: &mut self.backends, reporter }
             .run(changes, owners, contents)?;
         contents.settle();
         self.changes_seen += changes.len();

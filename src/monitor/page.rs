@@ -106,7 +106,7 @@ impl Monitor {
     ) -> bool {
         let (view, contents, program) = (self.intake.graph.now(), &self.caches.contents, &matcher.listing);
         let (mut scratch, called_off_from) =
-            (Scratch::new(self.crew.scratch.kernel), AtomicU64::new(u64::MAX));
+            (Scratch::new(self.backends.cpu.scratch.kernel), AtomicU64::new(u64::MAX));
         let width = watch.variables.len();
         (0..if only.is_some() { width } else { 1 }).all(|variable| {
             let (entry, vertices) = match only {

@@ -128,7 +128,7 @@ impl Monitor {
         let mut editor = Editor {
             slot,
             caches: &self.caches,
-            crew: &mut self.crew,
+            backends: &mut self.backends,
             reporter: Reporter { graph: &self.intake.graph, books: &mut self.books, sink },
         };
         let result = editor.switch(old.as_ref(), self.watches.get(slot), data_changes);
@@ -203,7 +203,7 @@ impl Monitor {
             Job::from_rows(scene, &entry, &vertices).list(
                 Share::WHOLE,
                 contents,
-                &mut self.crew.scratch,
+                &mut self.backends.cpu.scratch,
                 &mut |rows| {
                     let confirmed = rows.iter().filter(|&&vertex| matcher.confirms(view, &[vertex]));
                     pairs.extend(confirmed.map(|&vertex| Related { center: None, variable: 0, vertex }));

@@ -8,7 +8,7 @@ use super::{Detail, Sign, Sink};
 use crate::Error;
 use crate::cache::{Caches, Contents};
 use crate::graph::{Graph, Text, VertexId, View};
-use crate::search::{Count, Crew, Job, Leash, Matcher, Outcome, Program, Scene};
+use crate::search::{Backends, Count, Job, Leash, Matcher, Outcome, Program, Scene};
 use crate::simulation::{Context, OutOfTime, Related};
 
 /// Which of the rows that a search finds are changes of the results.
@@ -149,16 +149,16 @@ impl Reporter<'_> {
         job: Job<'_>,
         divisor: Count,
         contents: &Contents,
-        crew: &mut Crew,
+        backends: &mut Backends,
     ) -> Result<(), Error> {
         if self.books.is_suspended(task.slot) {
             return Ok(());
         }
         if task.only_counts(self.books.detail) {
-            let outcome = crew.count(&[job], contents)[0];
+            let outcome = backends.count(&[job], contents)[0];
             return self.books.searched(task.slot, task.sign, outcome, divisor, self.sink);
         }
-        crew.list(&[job], |_| true, contents, |feed| self.listing(task, &job, |out| feed.read(0, out)))
+        backends.list(&[job], |_| true, contents, |feed| self.listing(task, &job, |out| feed.read(0, out)))
     }
 
     /// Reports results that are pairs, in runs that share a centre and a variable.

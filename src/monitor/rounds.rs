@@ -6,7 +6,7 @@ use super::watch::Watches;
 use crate::Error;
 use crate::cache::{Change, Contents, Effect, Moment};
 use crate::graph::{Timestamp, VertexId};
-use crate::search::{Count, Crew, Job, Matcher, Outcome, Share};
+use crate::search::{Backends, Count, Job, Matcher, Outcome};
 use crate::workers::Workers;
 
 /// Changes in a round when there are threads to share it. A longer round spreads the cost of
@@ -30,7 +30,7 @@ pub(super) struct Rounds<'a> {
     pub(super) watches: &'a Watches,
     pub(super) replacements: Replacements<'a>,
     pub(super) workers: &'a Workers,
-    pub(super) crew: &'a mut Crew,
+    pub(super) backends: &'a mut Backends,
     pub(super) reporter: Reporter<'a>,
 }
 
@@ -59,6 +59,7 @@ impl<'a> Rounds<'a> {
         while first < changes.len() {
             let len = contents.open_round(&changes[first..], limit, self.workers);
             let round = &changes[first..first + len];
+            self.backends.begin_round(round);
             let mut owner_of = |step: usize| {
                 while owners[0].end <= first + step {
                     owners = &owners[1..];
@@ -81,6 +82,7 @@ impl<'a> Rounds<'a> {
                 self.search_together(counted, listed, contents, &mut lookup)?;
             }
             contents.close_round(round);
+            self.backends.end_round(round);
             first += len;
         }
         Ok(())
@@ -128,14 +130,14 @@ impl<'a> Rounds<'a> {
         lookup: &mut Lookup<'a>,
     ) -> Result<(), Error> {
         self.assign(change, 0, owner, contents, |rounds, assignment, job| {
-            let (reporter, scratch) = (&mut rounds.reporter, &mut rounds.crew.scratch);
+            let Self { reporter, backends, .. } = rounds;
             if assignment.task.only_counts(reporter.books.detail) {
-                return assignment.report_count(job.count(Share::WHOLE, contents, scratch), reporter);
+                return assignment.report_count(backends.count_one(&job, contents), reporter);
             }
             if assignment.report_cached(lookup, reporter)? {
                 return Ok(());
             }
-            reporter.listing(&assignment.task, &job, |out| job.list(Share::WHOLE, contents, scratch, out))
+            reporter.listing(&assignment.task, &job, |out| backends.list_one(&job, contents, out))
         })
     }
 
@@ -148,8 +150,8 @@ impl<'a> Rounds<'a> {
         lookup: &mut Lookup<'a>,
     ) -> Result<(), Error> {
         let reporter = &mut self.reporter;
-        let mut counts = counted.iter().zip(self.crew.count(&count_jobs, contents)).peekable();
-        self.crew.list(
+        let mut counts = counted.iter().zip(self.backends.count(&count_jobs, contents)).peekable();
+        self.backends.list(
             &list_jobs,
             |index| !listed[index].cached,
             contents,

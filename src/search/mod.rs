@@ -5,6 +5,7 @@
 //! given a pair, and extends it. Each match of an event is found exactly once: by the first
 //! change that destroys it, or by the last that it needs.
 
+mod backend;
 mod count;
 mod crew;
 mod intersect;
@@ -21,7 +22,7 @@ mod shape;
 mod tail;
 mod verifier;
 
-pub(crate) use crew::{Crew, Feed};
+pub(crate) use backend::Backends;
 pub(crate) use intersect::Kernel;
 pub(crate) use job::{Count, Job, Leash, Outcome, Scene, Share};
 pub(crate) use matcher::Matcher;
