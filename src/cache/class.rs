@@ -52,7 +52,7 @@ pub(crate) struct Class {
 }
 
 impl Class {
-    pub(super) fn build<'a>(
+    pub(crate) fn build<'a>(
         branches: Vec<Branch>,
         adjacency: &Adjacency,
         class_of: impl Fn(ClassId) -> &'a Class,

@@ -48,7 +48,12 @@ impl FinalMatches {
         if cells >= NONE as usize {
             return usize::MAX;
         }
-        (self.rows.len() + cells) * size_of::<u32>() + self.heads.len() * HEAD_BYTES
+        self.rows.len() / self.width * self.bytes_per_match() + self.heads.len() * HEAD_BYTES
+    }
+
+    /// Without the table of pairs, whose size depends on how many matches share each.
+    pub(crate) fn bytes_per_match(&self) -> usize {
+        (self.width + self.edges.len()) * size_of::<u32>()
     }
 
     pub(crate) fn extend(&mut self, rows: &[VertexId]) {

@@ -5,6 +5,7 @@
 
 mod config;
 mod convert;
+mod explain;
 mod failure;
 mod feed;
 mod flags;
@@ -42,6 +43,7 @@ enum Command {
     Replay(Box<replay::Args>),
     #[cfg(feature = "kafka")]
     Serve(Box<serve::Args>),
+    Explain(Box<explain::Args>),
     Convert(convert::Args),
     Generate(generate::Args),
     /// Print a script that completes commands and flags in a shell
@@ -65,6 +67,7 @@ fn execute() -> Result<(), Failure> {
         Command::Replay(args) => replay::run(*args),
         #[cfg(feature = "kafka")]
         Command::Serve(args) => serve::run(*args),
+        Command::Explain(args) => explain::run(*args),
         Command::Convert(args) => convert::run(args),
         Command::Generate(args) => generate::run(args),
         Command::Completions { shell } => {

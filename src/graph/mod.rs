@@ -24,8 +24,7 @@ use prefetch::prefetch;
 pub(crate) use store::{Store, View};
 pub(crate) use time::{TimeUnit, Timestamp};
 pub(crate) use update::{EdgeFields, Graph};
-pub(crate) use value::Props;
-pub use value::Value;
+pub(crate) use value::{Props, Value};
 
 /// Ids, labels and names. Up to 24 bytes need no allocation.
 pub(crate) type Text = compact_str::CompactString;

@@ -6,8 +6,7 @@ use super::Text;
 
 /// The value of a property. A null is the same as a missing property.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Value {
+pub(crate) enum Value {
     /// JSON's `null`.
     Null,
     /// A truth value.

@@ -5,6 +5,7 @@ mod books;
 mod edit;
 mod engine;
 mod event;
+mod explain;
 mod inspect;
 mod intake;
 mod page;
@@ -14,6 +15,8 @@ mod rounds;
 mod settings;
 mod sink;
 mod snapshot;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 pub use api::{Delta, MonitorBuilder};
@@ -26,6 +29,6 @@ pub(crate) use inspect::{PatternStatus, Status, Unseen};
 pub(crate) use page::{Found, Page, PageRequest};
 pub(crate) use settings::{Budget, Settings};
 pub(crate) use sink::{Detail, Matches, Origin, Sign, Sink};
-pub(crate) use snapshot::{Progress, Snapshot};
+pub(crate) use snapshot::{Progress, Silence, Snapshot};
 
 pub(crate) use crate::graph::EdgeFields;

@@ -82,7 +82,7 @@ impl Monitor {
 }
 
 /// Takes nothing: it is for work that has no results to report.
-pub(super) struct Silence;
+pub(crate) struct Silence;
 
 impl Sink for Silence {
     fn matches(&mut self, _: Matches<'_>) -> Result<(), Error> {

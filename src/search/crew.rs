@@ -41,6 +41,11 @@ impl Crew {
         Self { workers, scratch: Scratch::new(kernel), others }
     }
 
+    #[cfg(test)]
+    pub(crate) fn use_kernel(&mut self, kernel: Kernel) {
+        *self = Self::new(Arc::clone(&self.workers), kernel);
+    }
+
     /// Calls `work` once for each index below `len`, on all threads if `len` is at least `crowd`.
     fn map<T: Send>(
         &mut self,

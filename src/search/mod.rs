@@ -8,6 +8,7 @@
 mod backend;
 mod count;
 mod crew;
+mod describe;
 mod intersect;
 mod job;
 mod list;

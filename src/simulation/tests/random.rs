@@ -6,8 +6,8 @@ use fastrand::Rng;
 
 use super::oracle::{self, Ask, Line, Results, Sketch};
 use super::world::{World, cypher, ends};
-use crate::Value;
 use crate::cache::{LinkKey, Overlap, Role};
+use crate::graph::Value;
 use crate::graph::{EdgeFields, Props, Text};
 use crate::pattern::Query;
 use crate::simulation::{Related, Simulation, prune};

@@ -1,11 +1,12 @@
 //! A graph with its links, driven directly.
 
 use super::oracle::{Ask, Data, Item, Sketch};
+use crate::Pattern;
 use crate::cache::{Caches, Change};
+use crate::graph::Value;
 use crate::graph::{EdgeFields, Graph, Labels, Props, TimeUnit, VertexId};
 use crate::simulation::{Context, Difference, Simulation};
 use crate::workers::Workers;
-use crate::{Pattern, Value};
 
 pub(super) struct World {
     pub(super) graph: Graph,
