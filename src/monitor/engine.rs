@@ -10,7 +10,7 @@ use super::intake::{Ends, Intake, LOOK_AHEAD, Phase};
 use super::report::{Reporter, Task};
 use super::rounds::{Owner, Replacements, Rounds};
 use super::watch::{Engine, Watch, Watches};
-use super::{Budget, Detail, Event, Settings, Sign, Sink, Totals};
+use super::{Budget, Detail, Event, Settings, Sign, Silence, Sink, Totals};
 use crate::Error;
 use crate::cache::{Caches, Change};
 use crate::graph::Text;
@@ -350,6 +350,15 @@ impl Monitor {
     /// the verdicts.
     pub(crate) fn set_wall_clock(&mut self, now: SystemTime) {
         self.intake.wall_clock = Some(now);
+    }
+
+    /// Suspends a pattern between two events, and tells no sink.
+    pub(crate) fn suspend(&mut self, pattern: &str, reason: &str) -> Result<(), Error> {
+        if let Some(&slot) = self.watches.slots.get(pattern) {
+            self.books.suspend(slot, reason.into(), &mut Silence)?;
+        }
+        self.release_suspended();
+        Ok(())
     }
 
     /// Repeats a recorded suspension: the pattern is suspended at event `seq` (0 for
