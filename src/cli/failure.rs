@@ -35,7 +35,11 @@ impl Failure {
             Self::Usage(message) => (message, 2),
             Self::ClosedPipe => return ExitCode::SUCCESS,
         };
-        tell("error", message);
+        if crate::service::logs_are_json() {
+            tracing::error!("{message}");
+        } else {
+            tell("error", message);
+        }
         ExitCode::from(status)
     }
 }

@@ -69,16 +69,17 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let began = Instant::now();
-    let mut stream = args.open_stream()?;
     let observer = args.watching.start()?;
+    let mut stream = args.open_stream()?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, stream.as_mut())?;
     setup.on_error = args.on_error;
-    let is_watched = false;
-    // The page has a feed of matches, whatever is printed.
-    setup.settings.detail =
-        if args.emit == Emit::Deltas || is_watched { Detail::Matches } else { Detail::Counts };
+    setup.settings.detail = if args.emit == Emit::Deltas { Detail::Matches } else { Detail::Counts };
     // A thread that waits in a read could not answer the API.
-    let parsing = if is_watched { Parsing::Ahead } else { Parsing::for_threads(setup.settings.threads) };
+    let parsing = if args.watching.is_listening() {
+        Parsing::Ahead
+    } else {
+        Parsing::for_threads(setup.settings.threads)
+    };
 
     let mut monitor = Monitor::new(setup.settings.clone());
     let skipped = setup.feed(|events| monitor.load(events))?;
