@@ -101,6 +101,12 @@ impl Neighbours {
         self.pairs
     }
 
+    /// Whether it has too many lists to stay in the processor's cache, beside a pattern's other sides.
+    #[inline]
+    pub(crate) fn is_large(&self) -> bool {
+        self.vertices > if cfg!(test) { 4 } else { 16_384 }
+    }
+
     /// The mean length of the list that a random pair is in. Searches reach a vertex through an
     /// edge, so this, not the plain mean, is the length that they meet.
     pub(crate) fn typical_len(&self) -> f64 {

@@ -41,7 +41,11 @@ impl Test {
 
     #[inline]
     pub(super) fn accepts_label(&self, label: LabelId) -> bool {
-        self.labels.is_empty() || self.labels.contains(&label)
+        match self.labels[..] {
+            [] => true,
+            [only] => only == label,
+            ref several => several.contains(&label),
+        }
     }
 
     #[inline]

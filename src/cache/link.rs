@@ -127,18 +127,22 @@ impl Link {
             if matches!(self.key.span, Span::Loops | Span::Vertices) {
                 return list.extend(self.fits(view, v, v).then_some(v));
             }
-            store.edges.entries().get(v).iter().for_each(|entry| {
-                let w = entry.neighbour();
-                if far.accepts_label(store.label_of_live(w))
-                    && (self.key.span == Span::Either || entry.is_incoming() == backward)
-                    && self.spans(v, w)
-                    && list.last() != Some(&w)
-                    && (!far.has_conditions() || far.accepts_vertex(view, w))
-                    && edge_fits(v, entry)
+            let mut last = None;
+            for entries in store.edges.entries().get(v).slices() {
+                for &entry in
+                    entries.iter().filter(|entry| far.accepts_label(store.label_of_live(entry.neighbour())))
                 {
-                    list.push(w);
+                    let w = entry.neighbour();
+                    if (self.key.span == Span::Either || entry.is_incoming() == backward)
+                        && self.spans(v, w)
+                        && last != Some(w)
+                        && (!far.has_conditions() || far.accepts_vertex(view, w))
+                        && edge_fits(v, entry)
+                    {
+                        list.push(*last.insert(w));
+                    }
                 }
-            });
+            }
         };
         Lists::build(&store.pages_with(|label| near.accepts_label(label)), workers, fill)
     }

@@ -85,6 +85,7 @@ impl Setup {
     pub(super) fn load(self) -> Result<Monitor, Failure> {
         let mut monitor = Monitor::new(self.settings.clone());
         self.feed(|events| monitor.load(events))?;
+        monitor.end_loading();
         Ok(monitor)
     }
 

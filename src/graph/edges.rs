@@ -3,12 +3,13 @@
 //! Each end of a connected pair has a five-byte entry for the other. If the pair has just one
 //! edge, with no id, time or properties, the entry holds its label and nothing else is stored.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::paged::{ensure, locate};
+use super::paged::{PAGE, ensure, locate};
 use super::{LabelId, Lists, Props, Text, Timestamp, VertexId};
 
 /// What tells parallel edges apart.
@@ -32,14 +33,44 @@ const INCOMING: u8 = 0x80;
 const BUNDLED: u8 = 0x7f;
 
 /// One end's entry for a pair. Sorts by neighbour, then direction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C, packed)]
 pub(crate) struct Entry {
     neighbour: VertexId,
     tag: u8,
 }
 
+/// As one number, so that a comparison has no branch.
+impl Ord for Entry {
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(&other.key())
+    }
+}
+
+impl PartialOrd for Entry {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+
+    #[inline(always)]
+    fn lt(&self, other: &Self) -> bool {
+        self.key() < other.key()
+    }
+}
+
 impl Entry {
+    #[inline(always)]
+    fn key(self) -> u64 {
+        u64::from(self.neighbour) << 8 | u64::from(self.tag)
+    }
+
+    #[inline(always)]
+    pub(super) fn is_for_same_pair(self, other: Self) -> bool {
+        self.key() >> 7 == other.key() >> 7
+    }
+
     #[inline]
     pub(crate) fn neighbour(self) -> VertexId {
         self.neighbour
@@ -107,7 +138,7 @@ impl Edges {
     }
 
     #[inline]
-    pub(super) fn entry(&self, (src, dst): Pair) -> Option<Entry> {
+    fn entry(&self, (src, dst): Pair) -> Option<Entry> {
         let found = self.entries.get(src).seek(Entry { neighbour: dst, tag: 0 })?;
         (found.neighbour() == dst && !found.is_incoming()).then_some(found)
     }
@@ -157,25 +188,45 @@ impl Edges {
         label < BUNDLED.into()
     }
 
-    /// Gives an unconnected pair one bare edge, whose label must fit an entry.
+    /// Gives the pair one bare edge, whose label must fit an entry, unless it has an edge already.
     #[inline]
-    pub(super) fn insert_bare(&mut self, pair: Pair, label: LabelId) {
-        self.connect(pair, label as u8);
-        self.len += 1;
+    pub(super) fn insert_bare(&mut self, pair: Pair, label: LabelId) -> bool {
+        let [(src, there), (dst, back)] = self.both_entries(pair, label as u8);
+        let key = Entry { tag: 0, ..there };
+        let is_new = self.entries.insert_unless(src, key, there, |next| next.is_for_same_pair(there));
+        if is_new {
+            self.entries.insert(dst, back);
+            self.len += 1;
+        }
+        is_new
     }
 
-    /// Removes the pair's only edge, which must be bare.
+    /// Removes the pair's edge if it is the only one, is bare, and has a `wanted` label.
     #[inline]
-    pub(super) fn remove_bare(&mut self, pair: Pair, label: LabelId) {
-        self.disconnect(pair, label as u8);
+    pub(super) fn remove_bare(&mut self, pair: Pair, wanted: impl Fn(LabelId) -> bool) -> Option<LabelId> {
+        let key = Entry { neighbour: pair.1, tag: 0 };
+        let fits = |found: Entry| found.is_for_same_pair(key) && found.bare_label().is_some_and(&wanted);
+        let code = self.entries.remove_if(pair.0, key, fits)?.tag;
+        let [_, (dst, back)] = self.both_entries(pair, code);
+        self.entries.remove(dst, back);
         self.len -= 1;
+        Some(code.into())
+    }
+
+    /// Gives a page's vertices new lists, which have `more` edges than the old.
+    pub(super) fn replace_page(&mut self, page: usize, entries: &[Entry], ends: &[usize; PAGE], more: usize) {
+        self.entries.replace_page(page, entries, ends);
+        self.len += more;
     }
 
     /// Adds the edge, or replaces its data.
     pub(super) fn put(&mut self, pair: Pair, key: EdgeKey, data: EdgeData) {
         let bare = key.id.is_none() && data == EdgeData::default() && Self::fits_entry(key.label);
         match self.entry(pair).map(Entry::bare_label) {
-            None if bare => return self.insert_bare(pair, key.label),
+            None if bare => {
+                self.insert_bare(pair, key.label);
+                return;
+            }
             None => {
                 self.connect(pair, BUNDLED);
                 self.shard_mut(pair).insert(pair, Bundle::One(key, data));
@@ -209,8 +260,8 @@ impl Edges {
 
     /// The edge must exist.
     pub(super) fn remove(&mut self, pair: Pair, key: &EdgeKey) {
-        if let Some(label) = self.entry(pair).and_then(Entry::bare_label) {
-            return self.remove_bare(pair, label);
+        if self.remove_bare(pair, |_| true).is_some() {
+            return;
         }
         self.len -= 1;
         let shard = self.shard_mut(pair);
@@ -228,7 +279,7 @@ impl Edges {
     }
 
     #[inline]
-    fn both_entries(&self, (src, dst): Pair, code: u8) -> [(VertexId, Entry); 2] {
+    pub(super) fn both_entries(&self, (src, dst): Pair, code: u8) -> [(VertexId, Entry); 2] {
         let back = if self.undirected { code } else { code | INCOMING };
         [(src, Entry { neighbour: dst, tag: code }), (dst, Entry { neighbour: src, tag: back })]
     }
@@ -247,13 +298,18 @@ impl Edges {
         }
     }
 
+    /// Whether `vertex` is the first of the pair that its entry stands for.
+    #[inline]
+    pub(super) fn is_first(&self, vertex: VertexId, entry: Entry) -> bool {
+        if self.undirected { vertex <= entry.neighbour() } else { !entry.is_incoming() }
+    }
+
     /// Every connected pair, once.
     pub(crate) fn pairs(&self) -> impl Iterator<Item = Pair> + '_ {
         self.entries.iter().flat_map(move |(vertex, list)| {
-            let first_here = move |entry: &Entry| {
-                if self.undirected { vertex <= entry.neighbour() } else { !entry.is_incoming() }
-            };
-            list.iter().filter(first_here).map(move |entry| (vertex, entry.neighbour()))
+            list.iter()
+                .filter(move |&entry| self.is_first(vertex, entry))
+                .map(move |entry| (vertex, entry.neighbour()))
         })
     }
 }

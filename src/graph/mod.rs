@@ -1,5 +1,6 @@
 //! The data graph and its ids.
 
+mod bulk;
 mod edges;
 mod hub;
 mod journal;
@@ -7,6 +8,7 @@ mod labels;
 mod lists;
 mod names;
 mod numbering;
+mod page;
 mod paged;
 mod prefetch;
 mod store;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use foldhash::HashSet;
 use smallvec::SmallVec;
 
+use super::bulk::Bulk;
 use super::edges::Edges;
 use super::journal::{OldEdge, OldVertex};
 use super::numbering::Numbering;
@@ -41,6 +42,7 @@ pub(crate) struct Graph {
     /// The edges that have a time, oldest first, if edges expire.
     by_time: Option<BTreeSet<(i128, Pair, EdgeKey)>>,
     property_names: HashSet<Text>,
+    bulk: Option<Bulk>,
 }
 
 impl std::ops::Deref for Graph {
@@ -61,6 +63,7 @@ impl Graph {
             gone: Vec::new(),
             by_time: None,
             property_names: HashSet::default(),
+            bulk: None,
         }
     }
 
@@ -110,18 +113,16 @@ impl Graph {
         }
     }
 
-    /// The first of three steps that bring a vertex into the processor's cache.
+    /// Starts loading what [`Graph::resolve`] will read.
     #[inline]
     pub(crate) fn prefetch_name(&self, name: Name<'_>) {
         self.store.names.prefetch(name);
     }
 
-    /// The second step. The number stays valid until [`Graph::recycle`].
+    /// The number stays valid until [`Graph::recycle`], though the vertex may go.
     #[inline]
     pub(crate) fn resolve(&self, name: Name<'_>) -> Option<VertexId> {
-        let vertex = self.store.names.lookup(name)?;
-        self.store.edges.entries().prefetch_head(vertex);
-        Some(vertex)
+        self.store.names.lookup(name)
     }
 
     /// The label of a vertex that [`Graph::resolve`] gave, unless it has gone.
@@ -209,7 +210,7 @@ impl Graph {
         }
     }
 
-    /// The commonest change, without the journal: a first edge between two existing vertices,
+    /// The commonest change, without the journal: a first edge between two different vertices,
     /// with at most a label. Returns that label, or `None` if the general way is needed.
     #[inline]
     pub(crate) fn add_bare_edge(
@@ -221,11 +222,7 @@ impl Graph {
         let store = &mut self.store;
         let label = label.map_or(UNLABELLED, |label| store.edge_labels.record(label));
         let pair = store.edges.pair(src, dst);
-        if !Edges::fits_entry(label) || store.edges.entry(pair).is_some() {
-            return None;
-        }
-        store.edges.insert_bare(pair, label);
-        Some(label)
+        (Edges::fits_entry(label) && store.edges.insert_bare(pair, label)).then_some(label)
     }
 
     /// The reverse of [`Graph::add_bare_edge`], for when both ends stay.
@@ -237,18 +234,54 @@ impl Graph {
         label: Option<&Text>,
     ) -> Option<LabelId> {
         let store = &mut self.store;
-        let pair = store.edges.pair(src, dst);
-        let found = store.edges.entry(pair)?.bare_label()?;
-        let entries_going = if src == dst { 2 } else { 1 };
-        let stays = |end| store.edges.entries().get(end).len() > entries_going || store.declared.get(end);
-        if label.is_some_and(|label| store.edge_labels.find(label) != Some(found))
-            || !stays(src)
-            || !stays(dst)
-        {
+        let stays = |end| store.edges.entries().get(end).len() > 1 || store.declared.get(end);
+        if !stays(src) || !stays(dst) {
             return None;
         }
-        store.edges.remove_bare(pair, found);
-        Some(found)
+        let wanted = match label {
+            Some(label) => Some(store.edge_labels.find(label)?),
+            None => None,
+        };
+        store
+            .edges
+            .remove_bare(store.edges.pair(src, dst), |found| wanted.is_none_or(|wanted| wanted == found))
+    }
+
+    /// Starts to collect edges for [`Graph::load_bare_edge`]. The graph must have none yet.
+    pub(crate) fn begin_bulk(&mut self) {
+        self.bulk = Some(Bulk::default());
+    }
+
+    #[inline]
+    pub(crate) fn is_in_bulk(&self) -> bool {
+        self.bulk.is_some()
+    }
+
+    /// Adds an edge that has no time, in a way that shows only after [`Graph::end_bulk`]. Meanwhile
+    /// only vertices may be added. Returns false, having done nothing, if the edge is not bare.
+    #[inline]
+    pub(crate) fn load_bare_edge(&mut self, edge: &EdgeFields, ends: Option<Pair>) -> bool {
+        let label = edge.label.as_ref().map_or(UNLABELLED, |label| self.store.edge_labels.record(label));
+        if edge.id.is_some() || edge.props.is_some() || !Edges::fits_entry(label) {
+            return false;
+        }
+        let (src, dst) =
+            ends.filter(|_| edge.src_label.is_none() && edge.dst_label.is_none()).unwrap_or_else(|| {
+                let ends = (
+                    self.touch(&edge.src, edge.src_label.as_ref()),
+                    self.touch(&edge.dst, edge.dst_label.as_ref()),
+                );
+                self.journal.clear();
+                ends
+            });
+        let edges = &mut self.store.edges;
+        self.bulk.as_mut().map(|bulk| bulk.add(edges, edges.pair(src, dst), label)).is_some()
+    }
+
+    pub(crate) fn end_bulk(&mut self) {
+        if let Some(bulk) = self.bulk.take() {
+            bulk.finish(&mut self.store.edges);
+        }
     }
 
     /// Removes the edges whose time is at or before `cutoff`, in nanoseconds since the epoch.

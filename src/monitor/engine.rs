@@ -72,15 +72,29 @@ impl Monitor {
     /// Applies events before the stream starts: they take no `seq` and report nothing. Patterns
     /// given by flag come in this way too. Stops at a rejected event, giving its index.
     pub(crate) fn load(&mut self, events: &[Event]) -> Result<(), (usize, Error)> {
+        if self.intake.graph.edges.len() == 0 && !self.intake.graph.is_in_bulk() {
+            self.intake.graph.begin_bulk();
+        }
         for (chunk, first) in events.chunks(LOOK_AHEAD).zip((0..).step_by(LOOK_AHEAD)) {
             for ((event, ends), index) in chunk.iter().zip(self.intake.look_ahead(chunk)).zip(first..) {
-                if self.intake.try_bare(event, ends, &self.caches.catalog, &mut self.pending).is_none() {
+                let is_done = match self.intake.graph.is_in_bulk() {
+                    true => self.intake.try_bulk(event, ends),
+                    false => {
+                        self.intake.try_bare(event, ends, &self.caches.catalog, &mut self.pending).is_some()
+                    }
+                };
+                if !is_done {
                     self.load_one(event).map_err(|cause| (index, cause))?;
                 }
             }
         }
         self.intake.graph.recycle();
         Ok(())
+    }
+
+    /// Completes the graph. [`Monitor::start`] does this by itself; call it to time the two apart.
+    pub(crate) fn end_loading(&mut self) {
+        self.intake.graph.end_bulk();
     }
 
     fn load_one(&mut self, event: &Event) -> Result<(), Error> {
@@ -115,6 +129,7 @@ impl Monitor {
     }
 
     pub(super) fn activate(&mut self, initial: Initial, sink: &mut dyn Sink) -> Result<(), Error> {
+        self.end_loading();
         let slots: Vec<usize> = self.watches.slots.values().copied().collect();
         for slot in slots {
             if let Some(mut watch) = self.watches.replace(slot, None) {
@@ -165,6 +180,7 @@ impl Monitor {
     /// Applies a micro-batch. Event `i` gets `seq() + 1 + i`, and all results are handed over
     /// before this returns. How a stream is cut into micro-batches never changes the results.
     pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
+        debug_assert!(!self.intake.graph.is_in_bulk(), "loading has not ended");
         for chunk in events.chunks(LOOK_AHEAD) {
             for (event, ends) in chunk.iter().zip(self.intake.look_ahead(chunk)) {
                 self.step(event, ends, sink)?;

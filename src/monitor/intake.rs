@@ -77,11 +77,28 @@ impl Intake {
         for (names, ends) in names[..events.len()].iter().zip(&mut ends) {
             *ends = names.and_then(|(src, dst)| self.graph.resolve(src).zip(self.graph.resolve(dst)));
         }
-        for &(src, dst) in ends[..events.len()].iter().flatten() {
-            self.graph.edges.entries().prefetch_items(src);
-            self.graph.edges.entries().prefetch_items(dst);
+        if !self.graph.is_in_bulk() {
+            let (entries, vertices) = (self.graph.edges.entries(), ends[..events.len()].iter().flatten());
+            vertices.clone().for_each(|&(src, dst)| _ = [src, dst].map(|end| entries.prefetch_head(end)));
+            vertices.for_each(|&(src, dst)| _ = [src, dst].map(|end| entries.prefetch_items(end)));
         }
         ends
+    }
+
+    /// Takes the event in bulk, or else ends the bulk if the event would disturb it.
+    #[inline]
+    pub(super) fn try_bulk(&mut self, event: &Event, ends: Ends) -> bool {
+        match &event.op {
+            Op::AddEdge(edge) if event.ts.is_none() && self.graph.load_bare_edge(edge, ends) => return true,
+            Op::AddVertex { id, label, props } if event.ts.is_none() => {
+                self.graph.add_vertex(id, label.as_ref(), props.as_ref());
+                self.graph.forget();
+                return true;
+            }
+            Op::PutPattern { .. } | Op::Malformed(_) => {}
+            _ => self.graph.end_bulk(),
+        }
+        false
     }
 
     /// Applies the event if it only adds or removes a bare edge, and appends its changes.

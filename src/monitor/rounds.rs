@@ -2,11 +2,11 @@
 
 use super::Sign;
 use super::report::{Reporter, Task};
-use super::watch::Watches;
+use super::watch::{Watch, Watches};
 use crate::Error;
-use crate::cache::{Change, Contents, Effect, Moment};
+use crate::cache::{Change, Contents, Effect, Moment, Side};
 use crate::graph::{Timestamp, VertexId};
-use crate::search::{Backends, Count, Job, Matcher, Outcome};
+use crate::search::{Backends, Count, Job, Matcher, Outcome, Stage};
 use crate::workers::Workers;
 
 /// Changes in a round when there are threads to share it. A longer round spreads the cost of
@@ -67,10 +67,12 @@ impl<'a> Rounds<'a> {
                 &owners[0]
             };
             if limit == 1 {
+                self.prefetch(&changes[first..], contents);
                 self.search_alone(&round[0], owner_of(0), contents, &mut lookup)?;
             } else {
                 let (mut counted, mut listed) = ((Vec::new(), Vec::new()), (Vec::new(), Vec::new()));
                 for (step, change) in round.iter().enumerate() {
+                    self.prefetch(&round[step..], contents);
                     self.assign(change, step, owner_of(step), contents, |rounds, assignment, job| {
                         let only_counts = assignment.task.only_counts(rounds.reporter.books.detail);
                         let (assignments, jobs) = if only_counts { &mut counted } else { &mut listed };
@@ -86,6 +88,20 @@ impl<'a> Rounds<'a> {
             first += len;
         }
         Ok(())
+    }
+
+    /// Starts loading what the searches of the changes a little way into `upcoming` will read first.
+    #[inline]
+    fn prefetch(&self, upcoming: &[Change], contents: &Contents) {
+        let is_cold = |change: &&Change| contents.adjacency[Side::forward(change.link)].is_large();
+        for (distance, stage) in [(6, Stage::Heads), (3, Stage::Items)] {
+            let Some(change) = upcoming.get(distance).filter(is_cold) else { continue };
+            for reader in self.watches.readers(change.link).iter().take(4) {
+                if let Some(matcher) = self.watches.get(reader.slot).and_then(Watch::matcher) {
+                    matcher.counting().0.prefetch(reader.link, change, stage, contents);
+                }
+            }
+        }
     }
 
     /// Calls `visit` for each search that a change calls for.

@@ -50,6 +50,7 @@ impl Snapshot {
 impl Monitor {
     /// Copies the adjacency. Edges' ids, times and properties are shared until they change.
     pub(crate) fn snapshot(&self) -> Snapshot {
+        debug_assert!(!self.intake.graph.is_in_bulk(), "loading has not ended");
         let patterns = self.watches.iter().map(|(name, slot, watch)| {
             let ledger = &self.books.ledgers[slot];
             (name.clone(), watch.pattern.clone(), ledger.totals, ledger.suspended.clone())

@@ -37,6 +37,8 @@ pub(super) fn copy(
 }
 
 pub(super) fn timed_start(monitor: &mut Monitor, sink: &mut dyn Sink) -> Result<Duration, Error> {
+    // Copying the graph is no part of matching it.
+    monitor.end_loading();
     let began = Instant::now();
     monitor.start(Initial::Report, sink)?;
     Ok(began.elapsed())

@@ -50,10 +50,26 @@ pub(super) struct Narrowing {
 pub(super) struct Step {
     /// The joint conditions that can be judged from now on.
     pub(super) conditions: Vec<usize>,
+    /// The first `eager` are for the parts that are not recalled.
     pub(super) narrowings: Vec<Narrowing>,
-    /// Cheapest first.
+    pub(super) eager: usize,
+    /// Those that are recalled come first, then the others, cheapest first.
     pub(super) parts: Vec<Arc<Part>>,
+    pub(super) recalls: Vec<Recall>,
 }
+
+/// A part that depends on fewer variables than the loops around it bind, so that the same count
+/// is wanted again and again. Counting remembers it, and then skips its narrowings too.
+#[derive(Debug)]
+pub(super) struct Recall {
+    /// Tells the parts of one plan apart.
+    pub(super) id: u32,
+    /// The variables that the count depends on, beyond the given ones. Some repeat if they are few.
+    pub(super) key: [usize; RECALL_KEY],
+    pub(super) narrowings: std::ops::Range<usize>,
+}
+
+pub(super) const RECALL_KEY: usize = 3;
 
 impl Step {
     pub(super) fn is_empty(&self) -> bool {
@@ -74,6 +90,8 @@ pub(super) struct Choice {
     pub(super) variable: usize,
     pub(super) slot: Slot,
     pub(super) class: Option<ClassId>,
+    /// The lists that its step reads are too many to be in the processor's cache.
+    pub(super) is_cold: bool,
     /// Bound variables that may hold a candidate already.
     pub(super) rivals: Few<usize>,
     pub(super) ids: Option<Box<IdBounds>>,
@@ -114,6 +132,7 @@ pub(super) const TAIL_SETS: usize = 4;
 
 #[derive(Debug)]
 pub(super) struct Part {
+    pub(super) id: u32,
     pub(super) variables: Variables,
     pub(super) tail: Option<Tail>,
     /// Never empty. The real sizes of the candidate sets decide among them.

@@ -5,13 +5,18 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::plan::{
-    Choice, Entry, Few, IdBounds, Narrowing, Operation, Part, Slot, Step, TAIL_SETS, Tail, Taken, Twins,
+    Choice, Entry, Few, IdBounds, Narrowing, Operation, Part, RECALL_KEY, Recall, Slot, Step, TAIL_SETS,
+    Tail, Taken, Twins,
 };
 use super::shape::{Constraint, Shape, Variables, first, members, only};
 use crate::cache::{Adjacency, Side};
 
 /// The assumed chance that a member of one list is in another list that it is checked against.
 const OVERLAP: f32 = 0.25;
+/// The assumed chance that a recalled count is new, per bound variable that it does not depend on.
+const NOVELTY: f32 = 0.35;
+/// The estimated nanoseconds to look a count up. Tests recall every count that they can.
+const RECALL_COST: f32 = if cfg!(test) { 0.0 } else { 6.0 };
 /// A choice this many times dearer than the best is not kept for the search to consider.
 const CHOICE_SPREAD: f32 = 12.0;
 const CHOICES: usize = 3;
@@ -26,6 +31,7 @@ struct Incoming {
     index: usize,
     constraint: Constraint,
     typical_len: f32,
+    is_cold: bool,
 }
 
 pub(super) struct Planner {
@@ -40,7 +46,10 @@ pub(super) struct Planner {
     first_slot: Vec<Slot>,
     /// Parts of up to this many variables are planned in every order, larger ones greedily.
     exhaustive: u32,
-    parts: HashMap<Variables, Arc<Part>>,
+    /// Those of the entry being planned.
+    given: Variables,
+    /// By their variables, and the given ones among those that they depend on.
+    parts: HashMap<(Variables, Variables), Arc<Part>>,
 }
 
 impl Planner {
@@ -51,7 +60,12 @@ impl Planner {
             let ends = if there.from == there.to { 1 } else { 2 };
             for constraint in [there, there.reversed(adjacency)].into_iter().take(ends) {
                 let typical_len = adjacency[constraint.side].typical_len().max(2.0) as f32;
-                incoming[constraint.to].push(Incoming { index, constraint, typical_len });
+                incoming[constraint.to].push(Incoming {
+                    index,
+                    constraint,
+                    typical_len,
+                    is_cold: adjacency[constraint.side].is_large(),
+                });
                 neighbours[constraint.to] |= only(constraint.from) & !only(constraint.to);
             }
         }
@@ -69,6 +83,7 @@ impl Planner {
             entangled: entangled.collect(),
             first_slot: first_slot.collect(),
             exhaustive: if len <= 10 { 9 } else { 4 },
+            given: 0,
             parts: HashMap::default(),
             incoming,
             neighbours,
@@ -83,6 +98,7 @@ impl Planner {
     /// A search that is given these variables, for which the constraints that are `known` hold.
     pub(super) fn entry(&mut self, given: &[usize], known: impl Fn(usize) -> bool) -> Entry {
         let bound: Variables = given.iter().copied().map(only).sum();
+        self.given = bound;
         let (mut step, cost, _) = self.step(first(self.shape.len()), bound);
         step.conditions.extend((0..self.shape.joint.len()).filter(|&index| self.shape.joint[index] == 0));
         let constraints = self.shape.constraints.iter().copied().enumerate();
@@ -123,37 +139,78 @@ impl Planner {
         sources
     }
 
+    /// The bound variables that have a bearing on these unbound ones.
+    fn boundary(&self, variables: Variables) -> Variables {
+        members(variables).fold(0, |all, variable| all | self.entangled[variable]) & !variables
+    }
+
     /// The step that binds `fresh`, its estimated cost, and its estimated number of completions.
     fn step(&mut self, unbound: Variables, fresh: Variables) -> (Step, f32, f32) {
         let rest = unbound & !fresh;
-        let (narrowings, cost, survival) = self.narrowings(unbound, fresh);
         let mut parts: Vec<Arc<Part>> = self.split(rest).into_iter().map(|part| self.part(part)).collect();
         parts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let cost = cost + survival * parts.iter().map(|part| part.cost).sum::<f32>();
         let completions = parts.iter().fold(1.0, |product, part| capped(product * part.completions));
         let ready =
             |&index: &usize| self.shape.joint[index] & fresh != 0 && self.shape.joint[index] & rest == 0;
-        let conditions = (0..self.shape.joint.len()).filter(ready).collect();
-        (Step { conditions, narrowings, parts }, capped(cost), completions)
+        let mut step =
+            Step { conditions: (0..self.shape.joint.len()).filter(ready).collect(), ..Step::default() };
+
+        let looping = (self.boundary(unbound) | fresh) & !self.given;
+        let (mut recalled, mut plain) = (Vec::new(), Vec::new());
+        let (mut cost, mut survival, mut cost_of_survivors) = (4.0, 1.0, 0.0);
+        for part in parts {
+            let (narrowings, own_cost, own_survival) = self.narrowings(unbound, fresh, part.variables);
+            let key = self.boundary(part.variables) & !self.given;
+            let afresh = own_cost + own_survival * part.cost;
+            let novelty = NOVELTY.powi((looping & !key).count_ones().min(3) as i32);
+            if RECALL_COST * 2.0 < afresh * (1.0 - novelty)
+                && (1..=RECALL_KEY as u32).contains(&key.count_ones())
+            {
+                cost += RECALL_COST + afresh * novelty;
+                recalled.push((part, key, narrowings));
+            } else {
+                (cost, cost_of_survivors) = (cost + own_cost, cost_of_survivors + part.cost);
+                step.narrowings.extend(narrowings);
+                plain.push(part);
+            }
+            survival *= own_survival;
+        }
+        // Cheap reads first, since any empty set ends the step.
+        step.narrowings.sort_by_key(|narrowing| narrowing.operation);
+        step.eager = step.narrowings.len();
+        for (part, key, narrowings) in recalled {
+            let (start, mut variables) = (step.narrowings.len(), members(key).cycle());
+            step.narrowings.extend(narrowings);
+            let key = std::array::from_fn(|_| variables.next().unwrap_or_default());
+            step.recalls.push(Recall { id: part.id, key, narrowings: start..step.narrowings.len() });
+            step.parts.push(part);
+        }
+        step.parts.extend(plain);
+        (step, capped(cost + survival * cost_of_survivors), completions)
     }
 
-    /// The set updates that binding `fresh` allows, their cost, and the chance that no set empties.
-    fn narrowings(&self, unbound: Variables, fresh: Variables) -> (Vec<Narrowing>, f32, f32) {
+    /// The updates of one part's sets that binding `fresh` allows, their cost, and the chance that
+    /// no set empties.
+    fn narrowings(
+        &self,
+        unbound: Variables,
+        fresh: Variables,
+        part: Variables,
+    ) -> (Vec<Narrowing>, f32, f32) {
         let rest = unbound & !fresh;
-        let (mut narrowings, mut cost, mut survival) = (Vec::new(), 4.0, 1.0);
-        for variable in members(rest).filter(|&variable| self.neighbours[variable] & fresh != 0) {
+        let (mut narrowings, mut cost, mut survival) = (Vec::new(), 0.0, 1.0);
+        for variable in members(part).filter(|&variable| self.neighbours[variable] & fresh != 0) {
             let Some(size) = self.size(variable, rest) else { continue };
             let earlier = self.size(variable, unbound);
+            let (first, output) = (narrowings.len(), self.slot(variable, rest));
             let mut started = earlier.is_some();
-            let first = narrowings.len();
-            for &Incoming { index, constraint: c, typical_len } in &self.incoming[variable] {
+            for &Incoming { index: constraint, constraint: c, typical_len, .. } in &self.incoming[variable] {
+                let is_done = earlier.is_some() && only(c.from) & fresh == 0;
                 let operation = match (c.from == variable, c.present) {
-                    (true, _) if earlier.is_some() => continue,
+                    _ if is_done => continue,
                     (true, true) => Operation::KeepLooped,
                     (true, false) => Operation::DiscardLooped,
-                    _ if only(c.from) & rest != 0 || (earlier.is_some() && only(c.from) & fresh == 0) => {
-                        continue;
-                    }
+                    _ if only(c.from) & rest != 0 => continue,
                     (_, true) if !std::mem::replace(&mut started, true) => Operation::Start,
                     (_, true) => Operation::Keep,
                     (_, false) => Operation::Discard,
@@ -162,8 +219,7 @@ impl Planner {
                     Operation::Start => 3.0,
                     _ => 10.0 + (typical_len + earlier.unwrap_or(typical_len)) / 4.0,
                 };
-                let output = self.slot(variable, rest);
-                let (from, side) = (c.from, c.side);
+                let Constraint { from, side, .. } = c;
                 narrowings.push(Narrowing {
                     operation,
                     variable,
@@ -171,14 +227,13 @@ impl Planner {
                     output,
                     from,
                     side,
-                    constraint: index,
+                    constraint,
                 });
             }
             narrowings[first..].sort_by_key(|narrowing| narrowing.operation);
             narrowings[first].input = self.slot(variable, unbound);
             survival *= size.min(1.0);
         }
-        // Cheap reads first, since any empty set ends the step.
         narrowings.sort_by_key(|narrowing| narrowing.operation);
         (narrowings, cost, survival)
     }
@@ -198,7 +253,8 @@ impl Planner {
     }
 
     fn part(&mut self, variables: Variables) -> Arc<Part> {
-        if let Some(part) = self.parts.get(&variables) {
+        let key = (variables, self.boundary(variables) & self.given);
+        if let Some(part) = self.parts.get(&key) {
             return Arc::clone(part);
         }
         let tail = self.tail(variables);
@@ -219,13 +275,14 @@ impl Planner {
         let (best, completions) = (total(&choices[0]), capped(choices[0].0 * choices[0].1.completions));
         choices.retain(|choice| total(choice) <= best * CHOICE_SPREAD);
         let part = Arc::new(Part {
+            id: self.parts.len() as u32,
             variables,
             cost: tail.as_ref().map_or(best + 5.0, |tail| self.tail_cost(tail, variables)),
             tail,
             choices: choices.into_iter().take(CHOICES).map(|(_, choice)| choice).collect(),
             completions,
         });
-        self.parts.insert(variables, Arc::clone(&part));
+        self.parts.insert(key, Arc::clone(&part));
         part
     }
 
@@ -235,7 +292,9 @@ impl Planner {
         Choice {
             variable,
             slot: self.slot(variable, unbound),
-            class: self.shape.classes[variable],
+            // If only tails follow, finding them empty is no dearer than asking the class.
+            class: self.shape.classes[variable].filter(|_| step.parts.iter().any(|part| part.tail.is_none())),
+            is_cold: self.incoming[variable].iter().any(|incoming| incoming.is_cold),
             rivals: members(self.shape.rivals[variable] & !unbound).collect(),
             ids: (ids.above.len() + ids.below.len() > 0).then(|| Box::new(ids)),
             ladder: self.ladder(variable, unbound),

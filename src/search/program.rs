@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::plan::Entry;
 use super::planner::Planner;
 use super::shape::{Constraint, Shape, only};
-use crate::cache::{Adjacency, Contents, LinkId, Side};
+use crate::cache::{Adjacency, Change, Contents, LinkId, Side};
 use crate::graph::Paged;
 use crate::pattern::Symmetry;
 
@@ -27,6 +27,13 @@ pub(crate) struct Seed {
     /// The pair is used back to front, which repeats another seed if both its vertices are one.
     pub(crate) mirrored: bool,
     entry: OnceLock<Entry>,
+}
+
+/// Of the two loads that reach a list, the second needs the first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Heads,
+    Items,
 }
 
 pub(crate) struct Program {
@@ -79,6 +86,28 @@ impl Program {
             let given = if given[0] == given[1] { &given[..1] } else { &given };
             self.planner.lock().entry(given, |constraint| constraint == seed.constraint)
         })
+    }
+
+    /// Starts loading what the first steps of a change's searches will read.
+    #[inline]
+    pub(crate) fn prefetch(&self, link: usize, change: &Change, stage: Stage, contents: &Contents) {
+        for seed in &self.seeds[link] {
+            if stage == Stage::Heads {
+                for (variable, vertex) in [(seed.ends.0, change.v), (seed.ends.1, change.w)] {
+                    self.shape.classes[variable]
+                        .inspect(|&class| contents.classes[class].candidates.prefetch(vertex));
+                }
+            } else if !seed.admits(change, self, contents) {
+                continue;
+            }
+            for narrowing in seed.entry.get().map_or(&[][..], |entry| &entry.step.narrowings) {
+                let vertex = if narrowing.from == seed.ends.0 { change.v } else { change.w };
+                match stage {
+                    Stage::Heads => contents.adjacency[narrowing.side].lists().prefetch_head(vertex),
+                    Stage::Items => contents.adjacency[narrowing.side].lists().prefetch_items(vertex),
+                }
+            }
+        }
     }
 
     /// A search that is given the vertices of these variables, which satisfy the `known` constraints.

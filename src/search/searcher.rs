@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use super::intersect::Kernel;
 use super::job::{Job, Outcome};
-use super::plan::{Choice, IdBounds, Part, Step};
+use super::memo::Memo;
+use super::plan::{Choice, IdBounds, Narrowing, Operation, Part, Step};
 use super::sets::{Set, Sets};
 use crate::cache::{Classes, Contents};
 use crate::graph::{Name, Paged, VertexId};
@@ -21,12 +22,21 @@ pub(crate) struct Scratch {
     pub(super) bound: Box<[VertexId; MAX_VARIABLES]>,
     pub(super) rows: Vec<VertexId>,
     pub(super) image: Vec<VertexId>,
+    memo: Memo,
 }
 
 impl Scratch {
     pub(crate) fn new(kernel: Kernel) -> Self {
         let bound = Box::new([0; MAX_VARIABLES]);
-        Self { kernel, slots: Vec::new(), items: Vec::new(), bound, rows: Vec::new(), image: Vec::new() }
+        Self {
+            kernel,
+            slots: Vec::new(),
+            items: Vec::new(),
+            bound,
+            rows: Vec::new(),
+            image: Vec::new(),
+            memo: Memo::default(),
+        }
     }
 }
 
@@ -35,6 +45,7 @@ pub(super) struct Searcher<'a> {
     pub(super) sets: Sets<'a>,
     /// Per variable. Only the bound ones mean anything.
     pub(super) bound: &'a mut [VertexId; MAX_VARIABLES],
+    pub(super) memo: &'a mut Memo,
     classes: &'a Classes,
     until_poll: isize,
     /// Set only under a time limit.
@@ -58,11 +69,12 @@ impl Searcher<'_> {
         if leash.is_some_and(|leash| leash.is_called_off()) {
             return Outcome { cut_short: true, ..Outcome::default() };
         }
-        let Scratch { kernel, slots, items, bound, rows, image } = scratch;
+        let Scratch { kernel, slots, items, bound, rows, image, memo } = scratch;
         let mut searcher = Searcher {
             job,
             sets: Sets::new(job, &contents.adjacency, *kernel, std::mem::take(slots), items),
             bound,
+            memo,
             classes: &contents.classes,
             until_poll: STRIDE,
             started: leash.and_then(|leash| leash.time).map(|_| Instant::now()),
@@ -110,6 +122,7 @@ impl<'a> Searcher<'a> {
     pub(super) fn enter(&mut self, row: &[VertexId]) -> bool {
         let Job { entry, moments, .. } = self.job;
         self.sets.release(0);
+        self.memo.forget();
         for (&variable, &vertex) in entry.given.iter().zip(row) {
             self.bound[variable] = vertex;
         }
@@ -124,10 +137,18 @@ impl<'a> Searcher<'a> {
     #[inline(always)]
     pub(super) fn take(&mut self, step: &Step) -> bool {
         let scene = &self.job.scene;
-        step.narrowings
-            .iter()
-            .all(|narrowing| self.sets.narrow(narrowing, self.bound[narrowing.from % MAX_VARIABLES]))
+        self.narrow(&step.narrowings)
             && step.conditions.iter().all(|&index| scene.verifier.may_hold(index, scene.view, self.bound))
+    }
+
+    #[inline(always)]
+    pub(super) fn narrow(&mut self, narrowings: &[Narrowing]) -> bool {
+        for narrowing in narrowings {
+            if !self.sets.narrow(narrowing, self.bound[narrowing.from % MAX_VARIABLES]) {
+                return false;
+            }
+        }
+        true
     }
 
     /// The choice that the real sizes of the candidate sets make cheapest.
@@ -187,7 +208,35 @@ impl<'a> Searcher<'a> {
     #[inline]
     pub(super) fn open(&mut self, choice: &Choice) -> Set<'a> {
         let set = self.sets.flatten(choice.slot);
+        if choice.is_cold && set.len() > 1 {
+            self.prefetch(choice, set);
+        }
         if choice.ladder.is_empty() || self.has_room(choice, set) { set } else { Set::EMPTY }
+    }
+
+    /// Starts loading what the step will read for each candidate, so that the misses overlap.
+    #[inline(never)]
+    fn prefetch(&self, choice: &Choice, set: Set<'a>) {
+        const AT_MOST: usize = 64;
+        let vertices = &self.sets.items(set)[..set.len().min(AT_MOST)];
+        if let Some(candidates) = self.candidates(choice) {
+            vertices.iter().for_each(|&vertex| candidates.prefetch(vertex));
+        }
+        let lists = |narrowing: &Narrowing| self.sets.adjacency[narrowing.side].lists();
+        for lists in choice.step.narrowings.iter().map(lists) {
+            vertices.iter().for_each(|&vertex| lists.prefetch_head(vertex));
+        }
+        // A lone leaf's list is only measured.
+        let is_measured = |narrowing: &Narrowing| {
+            let is_lone = |part: &Part| {
+                part.variables == 1 << narrowing.variable
+                    && part.tail.as_ref().is_some_and(|t| t.taken.is_empty())
+            };
+            narrowing.operation == Operation::Start && choice.step.parts.iter().any(|part| is_lone(part))
+        };
+        for lists in choice.step.narrowings.iter().filter(|narrowing| !is_measured(narrowing)).map(lists) {
+            vertices.iter().for_each(|&vertex| lists.prefetch_items(vertex));
+        }
     }
 
     /// Gives each twin in turn the smallest id that it can have.

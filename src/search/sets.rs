@@ -155,32 +155,38 @@ impl<'a> Sets<'a> {
     fn copy(&mut self, side: Side, vertex: VertexId, moment: Moment) -> Set<'a> {
         let neighbours = &self.adjacency[side];
         let list = neighbours.of(vertex);
-        self.push(list.len(), |_, out| {
-            let mut len = 0;
-            for slice in list.slices() {
-                out[len..len + slice.len()].copy_from_slice(slice);
-                len += slice.len();
-            }
-            for hidden in neighbours.hidden(vertex, moment) {
-                let at = out[..len].partition_point(|&item| item < hidden);
-                out.copy_within(at + 1..len, at);
-                len -= 1;
-            }
-            len
-        })
+        let (out, mut len) = (self.room(list.len()).1, 0);
+        for slice in list.slices() {
+            out[len..len + slice.len()].copy_from_slice(slice);
+            len += slice.len();
+        }
+        for hidden in neighbours.hidden(vertex, moment) {
+            let at = out[..len].partition_point(|&item| item < hidden);
+            out.copy_within(at + 1..len, at);
+            len -= 1;
+        }
+        self.claim(len)
     }
 
-    /// Adds a set of at most `room` members, which `fill` writes, seeing the sets below it.
+    /// The computed sets, and room for one more of at most `len` members.
     #[inline(always)]
-    fn push(&mut self, room: usize, fill: impl FnOnce(&[VertexId], &mut [VertexId]) -> usize) -> Set<'a> {
-        let start = self.top;
-        if self.stack.len() < start + room + SLACK {
-            self.stack.resize((start + room + SLACK) * 2, 0);
+    fn room(&mut self, len: usize) -> (&mut [VertexId], &mut [VertexId]) {
+        if self.stack.len() < self.top + len + SLACK {
+            self.grow(len);
         }
-        let (below, free) = self.stack.split_at_mut(start);
-        let len = fill(below, free);
+        self.stack.split_at_mut(self.top)
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) {
+        self.stack.resize((self.top + len + SLACK) * 2, 0);
+    }
+
+    /// Makes a set of the first `len` items of the room.
+    #[inline(always)]
+    fn claim(&mut self, len: usize) -> Set<'a> {
         self.top += len;
-        Set::Computed { start, len }
+        Set::Computed { start: self.top - len, len }
     }
 
     #[inline(always)]
@@ -189,9 +195,9 @@ impl<'a> Sets<'a> {
             return self.intersect_with_hub(a, b);
         }
         let kernel = self.kernel;
-        self.push(a.len().min(b.len()), |below, out| {
-            kernel.intersect(resolve(a, below), resolve(b, below), out)
-        })
+        let (below, free) = self.room(a.len().min(b.len()));
+        let len = kernel.intersect(resolve(a, below), resolve(b, below), free);
+        self.claim(len)
     }
 
     #[inline(always)]
@@ -237,7 +243,7 @@ impl<'a> Sets<'a> {
     fn retain(&mut self, set: Set<'a>, keep: impl Fn(&Self, VertexId) -> bool) -> Set<'a> {
         let set = self.flat(set);
         let start = self.top;
-        self.push(set.len(), |_, _| 0);
+        self.room(set.len());
         for at in 0..set.len() {
             let vertex = self.items(set)[at];
             if keep(self, vertex) {

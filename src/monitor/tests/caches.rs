@@ -14,6 +14,8 @@ fn assert_as_if_new(monitor: &Monitor) {
     let snapshot = monitor.snapshot();
     let mut fresh = Monitor::new(monitor.intake.settings.clone());
     fresh.load(&snapshot.events().collect::<Vec<_>>()).unwrap();
+    fresh.end_loading();
+    assert_eq!(fresh.status().edges, monitor.status().edges);
     let (mut links, mut class_ids) = (Vec::new(), Vec::new());
     for (name, slot, watch) in monitor.watches.iter() {
         let matcher = watch.matcher().unwrap();
@@ -192,4 +194,30 @@ fn skipped_initial_matches_are_still_reported_when_they_go() {
     monitor.start(Initial::Skip, &mut log).unwrap();
     assert!(log.deltas.is_empty());
     assert_eq!(run(&mut monitor, &[Event::remove_vertex("2")]).deltas.len(), 1);
+}
+
+#[test]
+fn loading_in_bulk_gives_the_graph_that_streaming_gives() {
+    for seed in 0..40 {
+        let mut rng = Rng::with_seed(seed);
+        let settings = Settings { undirected: rng.bool(), ..Settings::default() };
+        let (vertices, bare) = ([4, 30, 600][rng.usize(..3)], rng.usize(..400));
+        let event = |at: usize| {
+            let [src, dst] =
+                [rng.u32(..vertices).min(rng.u32(..vertices)), rng.u32(..vertices)].map(|v| v.to_string());
+            match (rng.u8(..10), [None, Some("x"), Some("y")][rng.usize(..3)]) {
+                (0, label) => Event::add_vertex(&src, label),
+                (1, label) if at > bare => Event::remove_edge(&src, &dst, label),
+                (_, label) => Event::add_edge(&src, &dst, label),
+            }
+        };
+        let events: Vec<Event> = (0..300).map(event).collect();
+        let (mut loaded, mut streamed) = (Monitor::new(settings.clone()), monitor(settings));
+        events.chunks(70).for_each(|events| loaded.load(events).unwrap());
+        loaded.end_loading();
+        run(&mut streamed, &events);
+        let contents =
+            |monitor: &Monitor| (monitor.status().edges, monitor.snapshot().events().collect::<Vec<_>>());
+        assert!(contents(&loaded) == contents(&streamed), "seed {seed}");
+    }
 }

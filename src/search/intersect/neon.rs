@@ -6,7 +6,7 @@ use std::arch::aarch64::*;
 use super::SLACK;
 use super::vector::{Vector, kernel};
 
-kernel!(neon, uint32x4_t, 4, "neon", std::arch::is_aarch64_feature_detected!("neon"));
+kernel!(neon, uint32x4_t, "neon", std::arch::is_aarch64_feature_detected!("neon"));
 
 impl Vector for uint32x4_t {
     const LANES: usize = 4;
@@ -23,15 +23,9 @@ impl Vector for uint32x4_t {
     }
 
     #[inline(always)]
-    unsafe fn find<const KEYS: usize>(self, keys: [u32; KEYS]) -> u32 {
+    unsafe fn find(self, key: u32) -> u32 {
         // SAFETY: the caller vouches for NEON, and the array of bits is as long as the vector.
-        unsafe {
-            let mut hits = vdupq_n_u32(0);
-            for key in keys {
-                hits = vorrq_u32(hits, vceqq_u32(self, vdupq_n_u32(key)));
-            }
-            vaddvq_u32(vandq_u32(hits, vld1q_u32([1, 2, 4, 8].as_ptr())))
-        }
+        unsafe { vaddvq_u32(vandq_u32(vceqq_u32(self, vdupq_n_u32(key)), vld1q_u32([1, 2, 4, 8].as_ptr()))) }
     }
 
     #[inline(always)]

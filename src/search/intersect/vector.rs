@@ -8,10 +8,18 @@ use super::SLACK;
 pub(super) trait Vector: Copy {
     /// At most [`SLACK`].
     const LANES: usize;
+    const KEYS: usize = 4;
     /// Loads 1 to `LANES` items, reading nothing beyond them. The other lanes hold anything.
     unsafe fn load(items: &[u32]) -> Self;
-    /// A bit for each lane that equals one of `keys`.
-    unsafe fn find<const KEYS: usize>(self, keys: [u32; KEYS]) -> u32;
+    /// A bit for each lane that equals `key`.
+    unsafe fn find(self, key: u32) -> u32;
+    /// A bit for each lane that equals one of 1 to `KEYS` keys.
+    #[inline(always)]
+    unsafe fn find_any(self, keys: &[u32]) -> u32 {
+        // Repeating the last key fills a short block without adding a hit.
+        // SAFETY: the caller vouches for the instruction set.
+        (0..Self::KEYS).fold(0, |hits, at| hits | unsafe { self.find(keys[at.min(keys.len() - 1)]) })
+    }
     /// Writes the lanes of `mask` to the front of `out`, and anything after them.
     unsafe fn store(self, mask: u32, out: &mut [u32; SLACK]);
 }
@@ -23,27 +31,22 @@ pub(super) trait Vector: Copy {
 /// # Safety
 /// The processor must have `V`'s instruction set.
 #[inline(always)]
-pub(super) unsafe fn intersect<V: Vector, const KEYS: usize>(
-    short: &[u32],
-    long: &[u32],
-    mut out: Option<&mut [u32]>,
-) -> usize {
+pub(super) unsafe fn intersect<V: Vector>(short: &[u32], long: &[u32], mut out: Option<&mut [u32]>) -> usize {
     let (mut i, mut j, mut found) = (0, 0, 0);
     while i < short.len() && j < long.len() {
         let block = &long[j..long.len().min(j + V::LANES)];
-        // Repeating the last item fills a short block without adding a hit.
-        let keys: [u32; KEYS] = std::array::from_fn(|k| short[(i + k).min(short.len() - 1)]);
-        // SAFETY: the caller vouches for the instruction set, and `block` has 1 to `LANES` items.
+        let keys = &short[i..short.len().min(i + V::KEYS)];
+        // SAFETY: the caller vouches for the instruction set, and neither block is empty or too long.
         unsafe {
             let vector = V::load(block);
-            let hits = vector.find(keys) & ((1 << block.len()) - 1);
+            let hits = vector.find_any(keys) & ((1 << block.len()) - 1);
             if let Some(out) = &mut out {
                 vector.store(hits, out[found..].first_chunk_mut().expect("the output has slack"));
             }
             found += hits.count_ones() as usize;
         }
-        let (last_key, last_lane) = (keys[KEYS - 1], block[block.len() - 1]);
-        i += KEYS * usize::from(last_key <= last_lane);
+        let (last_key, last_lane) = (keys[keys.len() - 1], block[block.len() - 1]);
+        i += V::KEYS * usize::from(last_key <= last_lane);
         j += V::LANES * usize::from(last_lane <= last_key);
     }
     found
@@ -61,22 +64,22 @@ pub(super) unsafe fn contains<V: Vector>(mut list: &[u32], item: u32) -> bool {
         list = &list[start..start + list.len() - half];
     }
     // SAFETY: the caller vouches for the instruction set, and `list` has 1 to `LANES` items.
-    !list.is_empty() && unsafe { V::load(list).find([item]) } & ((1 << list.len()) - 1) != 0
+    !list.is_empty() && unsafe { V::load(list).find(item) } & ((1 << list.len()) - 1) != 0
 }
 
 /// Defines `fn $name() -> Option<Kernel>`, which gives the kernel if `$detected` finds its features.
 macro_rules! kernel {
-    ($name:ident, $vector:ty, $keys:literal, $features:literal, $detected:expr) => {
+    ($name:ident, $vector:ty, $features:literal, $detected:expr) => {
         pub(super) fn $name() -> Option<super::Kernel> {
             #[target_feature(enable = $features)]
             fn intersect(short: &[u32], long: &[u32], out: &mut [u32]) -> usize {
                 // SAFETY: this function is compiled for the vector's instruction set.
-                unsafe { super::vector::intersect::<$vector, $keys>(short, long, Some(out)) }
+                unsafe { super::vector::intersect::<$vector>(short, long, Some(out)) }
             }
             #[target_feature(enable = $features)]
             fn count(short: &[u32], long: &[u32]) -> usize {
                 // SAFETY: this function is compiled for the vector's instruction set.
-                unsafe { super::vector::intersect::<$vector, $keys>(short, long, None) }
+                unsafe { super::vector::intersect::<$vector>(short, long, None) }
             }
             #[target_feature(enable = $features)]
             fn contains(list: &[u32], item: u32) -> bool {

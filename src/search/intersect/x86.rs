@@ -6,8 +6,8 @@ use std::arch::x86_64::*;
 use super::SLACK;
 use super::vector::{Vector, kernel};
 
-kernel!(avx512, __m512i, 8, "avx512f,bmi2,popcnt", is_x86_feature_detected!("avx512f") && has_bit_tricks());
-kernel!(avx2, __m256i, 4, "avx2,bmi2,popcnt", is_x86_feature_detected!("avx2") && has_bit_tricks());
+kernel!(avx512, __m512i, "avx512f,bmi2,popcnt", is_x86_feature_detected!("avx512f") && has_bit_tricks());
+kernel!(avx2, __m256i, "avx2,bmi2,popcnt", is_x86_feature_detected!("avx2") && has_bit_tricks());
 
 fn has_bit_tricks() -> bool {
     is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("popcnt")
@@ -15,6 +15,7 @@ fn has_bit_tricks() -> bool {
 
 impl Vector for __m512i {
     const LANES: usize = 16;
+    const KEYS: usize = 8;
 
     #[inline(always)]
     unsafe fn load(items: &[u32]) -> Self {
@@ -23,13 +24,31 @@ impl Vector for __m512i {
     }
 
     #[inline(always)]
-    unsafe fn find<const KEYS: usize>(self, keys: [u32; KEYS]) -> u32 {
-        let mut hits = 0;
-        for key in keys {
-            // SAFETY: the caller vouches for AVX-512.
-            hits |= unsafe { _mm512_cmpeq_epi32_mask(self, _mm512_set1_epi32(key as i32)) };
+    unsafe fn find(self, key: u32) -> u32 {
+        // SAFETY: the caller vouches for AVX-512.
+        unsafe { _mm512_cmpeq_epi32_mask(self, _mm512_set1_epi32(key as i32)) }.into()
+    }
+
+    /// Puts four keys in every quarter of a vector and turns them round, so that each lane meets each.
+    #[inline(always)]
+    unsafe fn find_any(self, keys: &[u32]) -> u32 {
+        // SAFETY: the caller vouches for AVX-512, and lanes outside the mask are not read.
+        unsafe {
+            let filler = _mm512_set1_epi32(keys[0] as i32);
+            let keys =
+                _mm512_mask_loadu_epi32(filler, ((1u32 << keys.len()) - 1) as u16, keys.as_ptr().cast());
+            let mut least =
+                [_mm512_shuffle_i32x4::<0x00>(keys, keys), _mm512_shuffle_i32x4::<0x55>(keys, keys)];
+            for four in &mut least {
+                let a = _mm512_xor_si512(self, *four);
+                let b = _mm512_xor_si512(self, _mm512_shuffle_epi32::<0x39>(*four));
+                let c = _mm512_xor_si512(self, _mm512_shuffle_epi32::<0x4e>(*four));
+                let d = _mm512_xor_si512(self, _mm512_shuffle_epi32::<0x93>(*four));
+                *four = _mm512_min_epu32(_mm512_min_epu32(a, b), _mm512_min_epu32(c, d));
+            }
+            let least = _mm512_min_epu32(least[0], least[1]);
+            _mm512_testn_epi32_mask(least, least).into()
         }
-        hits.into()
     }
 
     #[inline(always)]
@@ -66,14 +85,11 @@ impl Vector for __m256i {
     }
 
     #[inline(always)]
-    unsafe fn find<const KEYS: usize>(self, keys: [u32; KEYS]) -> u32 {
+    unsafe fn find(self, key: u32) -> u32 {
         // SAFETY: the caller vouches for AVX2.
         unsafe {
-            let mut hits = _mm256_setzero_si256();
-            for key in keys {
-                hits = _mm256_or_si256(hits, _mm256_cmpeq_epi32(self, _mm256_set1_epi32(key as i32)));
-            }
-            _mm256_movemask_ps(_mm256_castsi256_ps(hits)) as u32
+            _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(self, _mm256_set1_epi32(key as i32))))
+                as u32
         }
     }
 
