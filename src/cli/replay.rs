@@ -9,6 +9,7 @@ use std::time::Duration;
 use super::failure::warn;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::progress::Progress;
+use super::run::warn_of_surprises;
 use super::setup::Setup;
 use super::{Failure, units};
 use crate::format::{ReadOptions, Reader};
@@ -78,8 +79,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 
     // The graph's files may be pipes, so one reading has to serve both monitors.
     let [mut scout, mut monitor] = [(); 2].map(|()| Monitor::new(settings.clone()));
-    setup.feed(|events| scout.load(events).and(monitor.load(events)))?;
+    let skipped = setup.feed(|events| scout.load(events).and(monitor.load(events)))?;
     let survey = survey(&mut scout, stream, args.on_error)?;
+    warn_of_surprises(&scout, skipped);
     drop(scout);
     if survey.events == 0 {
         return Err(Error::new("the stream has no event to replay").into());
@@ -115,7 +117,7 @@ fn compare_semantics(args: &Args, mut setup: Setup, stream: Reader) -> Result<()
             "--compare-semantics needs exactly one pattern, from --query or --pattern",
         ));
     }
-    // The stream only builds the graph, so nothing is matched on the way.
+    // The stream only builds the graph, so the pattern is not matched on the way.
     let (settings, (_, pattern)) = (setup.settings.clone(), setup.patterns.remove(0));
     let mut monitor = setup.load()?;
     survey(&mut monitor, stream, args.on_error)?;

@@ -33,8 +33,7 @@ pub fn check(family: &Family, cases: u64) {
     let first = setting("ORACLE_SEED").unwrap_or(0);
     let mut deltas = 0;
     for seed in first..first + cases * setting("ORACLE_SCALE").unwrap_or(1) {
-        let mut case = family.case(seed);
-        let expected = case.predict();
+        let (case, expected) = family.case(seed);
         deltas += expected.len();
         for (emit, turn) in [("deltas", seed as usize), ("counts", seed as usize + 5)] {
             let mode = Mode { emit, threads: THREADS[turn % 3], match_cache: MATCH_CACHES[turn % 4] };

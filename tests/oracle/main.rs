@@ -52,7 +52,17 @@ fn conditions() {
 
 #[test]
 fn distinct_under_conditions() {
-    check(&Family { semantics: &[Isomorphism, Induced], conditions: 100, distinct: 100, ..PLAIN }, 30);
+    check(
+        &Family {
+            semantics: &[Isomorphism, Isomorphism, Induced],
+            size: Size::Symmetric,
+            edits: 3,
+            conditions: 100,
+            distinct: 100,
+            ..PLAIN
+        },
+        30,
+    );
 }
 
 #[test]

@@ -15,7 +15,7 @@ fn replay(files: &[(String, String)], arguments: &str) -> Json {
 fn replay_agrees_on_random_streams() {
     let family = Family { semantics: ALL, edits: 15, conditions: 40, distinct: 30, window: 25, ..PLAIN };
     for seed in 0..12 {
-        let mut case = family.case(seed);
+        let (mut case, _) = family.case(seed);
         if case.start == Start::LoadedSilently {
             case.start = Start::Loaded;
         }

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use fastrand::Rng;
 
-use crate::case::{Case, Start};
+use crate::case::{Case, Delta, Start};
 use crate::graph::{Change, Edge, Label, Props, Value};
 use crate::query::{Arrow, Demand, Query, Semantics};
 use crate::world::{Edit, Event, PatternName};
@@ -14,6 +14,8 @@ use crate::world::{Edit, Event, PatternName};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Size {
     Small,
+    /// Stars and rings with one label, which have many symmetries for conditions to break.
+    Symmetric,
     /// Up to 9 variables on hardly more vertices, with one or two labels.
     Dense,
     /// Enough data events in a row to fill a micro-batch for several threads.
@@ -58,16 +60,31 @@ struct Maker<'a> {
 }
 
 impl Family {
-    pub fn case(&self, seed: u64) -> Case {
+    /// A case and its deltas. Conditions often leave a pattern with no match at all, which tests
+    /// little, so such a case is drawn again a few times.
+    pub fn case(&self, seed: u64) -> (Case, Vec<Delta>) {
         let mut rng = Rng::with_seed(seed);
+        let mut redraws = 0..4;
+        loop {
+            let mut case = self.draw(rng.fork());
+            let deltas = case.predict();
+            if deltas.chunk_by(|a, b| a.seq == b.seq).count() >= 3 || redraws.next().is_none() {
+                return (case, deltas);
+            }
+        }
+    }
+
+    fn draw(&self, mut rng: Rng) -> Case {
         let (vertices, first_edges, events) = match self.size {
             Size::Small => (rng.usize(4..=8), rng.usize(..20), rng.usize(20..45)),
+            Size::Symmetric => (rng.usize(5..=6), rng.usize(10..25), 25),
             Size::Dense => (rng.usize(9..=11), rng.usize(8..30), 16),
             Size::Long => (rng.usize(6..=12), 10, 400),
             Size::Hubs => (100, 330, 30),
         };
         let (a, b, c, x, y) = (Some("A"), Some("B"), Some("C"), Some("x"), Some("y"));
         let (vertex_labels, edge_labels): (Vec<_>, Vec<_>) = match self.size {
+            Size::Symmetric => (vec![vec![None]], vec![vec![None]]),
             Size::Dense => (vec![vec![a], vec![a, a, a, b], vec![a, b]], vec![vec![None], vec![x]]),
             Size::Hubs => (vec![vec![a, a, a, a, a, a, b, c]], vec![vec![None], vec![x]]),
             _ => (
@@ -277,6 +294,7 @@ impl Maker<'_> {
         let (semantics, distinct) =
             like.map_or((semantics, distinct), |like| (like.semantics, like.distinct));
         let (count, extra) = match self.family.size {
+            Size::Symmetric => (self.rng.usize(2..=4), 0),
             Size::Dense => (self.rng.usize(5..=9), self.pick(&[0, 0, 1, 2, 4, 7])),
             Size::Hubs => (self.rng.usize(3..=4), self.rng.usize(1..=3)),
             _ => (self.pick(&[1, 2, 2, 3, 3, 3, 4, 4, 5]), self.pick(&[0, 0, 1, 1, 2])),
@@ -291,6 +309,18 @@ impl Maker<'_> {
             } else {
                 self.arrow(parent, child)
             });
+        }
+        if self.family.size == Size::Symmetric {
+            let ring = self.chance(40);
+            let ends = (0..count).map(|at| if ring { (at, (at + 1) % count) } else { (0, at) });
+            let (either, shift) = (self.chance(40), self.rng.usize(..count));
+            let arrow = |(src, dst)| Arrow {
+                src: (src + shift) % count,
+                dst: (dst + shift) % count,
+                either,
+                ..Arrow::default()
+            };
+            arrows = ends.filter(|(src, dst)| src != dst).map(arrow).collect();
         }
         for _ in 0..extra {
             let src = self.rng.usize(..count);
