@@ -76,7 +76,7 @@ fn the_feed_and_the_pages_agree_with_standard_output() {
             all
         };
         assert_eq!(pages(""), Vec::from_iter(live.iter().cloned()), "{semantics}");
-        live.retain(|result| result.contains(":\"3\""));
+        live.retain(|result| result.contains("\"3\""));
         assert_eq!(pages("&vertex=3"), Vec::from_iter(live), "{semantics}");
         assert!(pages("&vertex=nobody").is_empty());
     }

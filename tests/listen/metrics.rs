@@ -16,7 +16,7 @@ fn series_follow_the_patterns_and_keep_their_names_apart() {
         edge("ann", "bo"),
         edge("bo", "cy"),
         json!({"op": "remove_vertex", "id": "cy"}),
-        json!({"op": "drop_pattern", "pattern": "unknown\nforged"}),
+        json!({"op": "add_edge", "pattern": "unknown\nforged", "src": "a", "dst": "b"}),
     ]);
     let text = run.get("/metrics").text();
     for line in [

@@ -38,7 +38,7 @@ impl From<PathRejection> for Refusal {
 
 pub(super) async fn patterns(State(shared): State<Arc<Shared>>) -> Result<impl IntoResponse, Refusal> {
     let lag = *shared.lag.lock();
-    Ok(Json(view::board(&*shared.board()?, lag)))
+    Ok(Json(view::board(&*shared.board()?, lag, shared.started.elapsed())))
 }
 
 #[derive(Deserialize)]

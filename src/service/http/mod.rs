@@ -13,6 +13,7 @@ mod view;
 use std::net::TcpListener;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode, header};
@@ -37,6 +38,7 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; st
 
 /// What the engine's thread and the listener's share.
 struct Shared {
+    started: Instant,
     /// `None` until loading or recovery is over.
     board: Mutex<Option<Arc<Board>>>,
     lag: Mutex<Option<u64>>,

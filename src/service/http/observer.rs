@@ -65,6 +65,7 @@ impl Observer {
     pub(crate) fn listen(address: Address, token: Option<Token>) -> Result<Self, Error> {
         let (read_sender, reads) = channel::bounded(QUEUED_READS);
         let shared = Arc::new(Shared {
+            started: Instant::now(),
             board: Mutex::new(None),
             lag: Mutex::new(None),
             stopping: AtomicBool::new(false),

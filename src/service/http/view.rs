@@ -1,5 +1,7 @@
 //! The shapes of the API's JSON.
 
+use std::time::Duration;
+
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
@@ -9,14 +11,15 @@ use crate::monitor::{Found, Sign};
 use crate::pattern::{PatternEdge, Query};
 use crate::service::telemetry::{Board, Row};
 
-pub(super) fn board(board: &Board, lag: Option<u64>) -> Value {
+pub(super) fn board(board: &Board, lag: Option<u64>, uptime: Duration) -> Value {
     let status = &board.status;
     json!({
         "seq": status.seq,
         "rejected": status.rejected,
         "late": status.late,
         "lag": lag,
-        "graph": { "vertices": status.vertices, "edges": status.edges },
+    "uptime_seconds": uptime.as_secs_f64(),
+        "graph": { "vertices": status.vertices, "edges": status.edges, "undirected": status.undirected },
         "cache_bytes": {
             "candidates": status.candidate_bytes,
             "tree_matches": status.tree_match_bytes,

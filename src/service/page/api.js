@@ -21,6 +21,7 @@
  * @property {number} seq
  * @property {number} rejected
  * @property {number | null} lag
+ * @property {number} uptime_seconds
  * @property {{vertices: number, edges: number, undirected: boolean}} graph
  * @property {Record<string, number>} cache_bytes
  * @property {Pattern[]} patterns

@@ -9,7 +9,7 @@ import { Inspector, MatchList } from "./inspector.js";
 
 const POLL_MS = 1000;
 
-/** @type {{time: number, board: api.Board} | undefined} */
+/** @type {api.Board | undefined} */
 let latest;
 /** @type {Map<string, Card>} */
 let cards = new Map();
@@ -19,7 +19,7 @@ const login = byId("login", HTMLFormElement);
 const throughput = new Chart(byId("throughput", HTMLElement), "events/s");
 const changes = new Chart(byId("changes", HTMLElement), "per second");
 const lag = new Chart(byId("lag", HTMLElement), "events waiting");
-const inspector = new Inspector(() => latest?.board);
+const inspector = new Inspector(() => latest);
 const matchList = new MatchList(inspector);
 const feed = new Feed((delta) => inspector.showDelta(delta));
 
@@ -106,12 +106,14 @@ function deltasBetween(before, after) {
 /** @param {api.Board} board */
 function show(board) {
   const time = performance.now() / 1000;
-  if (latest && board.seq >= latest.board.seq) {
-    throughput.add(time, (board.seq - latest.board.seq) / (time - latest.time));
-    changes.add(time, deltasBetween(latest.board, board) / (time - latest.time));
+  // Rates go by the monitor's clock, which a busy tab cannot skew. It goes back at a restart.
+  if (latest && board.uptime_seconds > latest.uptime_seconds && board.seq >= latest.seq) {
+    const seconds = board.uptime_seconds - latest.uptime_seconds;
+    throughput.add(time, (board.seq - latest.seq) / seconds);
+    changes.add(time, deltasBetween(latest, board) / seconds);
   }
   lag.add(time, board.lag);
-  latest = { time, board };
+  latest = board;
   const totals = {
     events: count(board.seq),
     rejected: count(board.rejected),
