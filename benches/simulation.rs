@@ -26,7 +26,8 @@ const SEMANTICS: [Semantics; 6] = [
 
 const LABELS: usize = 100;
 const PATTERNS: usize = 3;
-const UPDATES: usize = 25_000;
+const UPDATES: usize = 20_000;
+const BATCH: usize = 1024;
 
 /// A line of the graph format.
 #[derive(Clone, Copy)]
@@ -170,6 +171,8 @@ struct Costs {
     results: f64,
     scratch: f64,
     event: f64,
+    /// Of an event in a micro-batch, which is how `run` and `serve` take them.
+    batched: f64,
     /// Of an event whose edge has the labels of a pattern edge.
     aimed: f64,
 }
@@ -177,7 +180,7 @@ struct Costs {
 fn costs(source: &Source) -> Outcome<[Costs; 6]> {
     let (mut monitor, by_label) = source.load(1)?;
     // Each run has its own events, so that none finds them in the processor's cache.
-    let updates = source.lines(&format!("stream --updates {}", UPDATES * PATTERNS * SEMANTICS.len()))?;
+    let updates = source.lines(&format!("stream --updates {}", 2 * UPDATES * PATTERNS * SEMANTICS.len()))?;
     let (mut streams, mut rng) = (updates.chunks(UPDATES), fastrand::Rng::with_seed(1));
     let (mut costs, share) = ([Costs::default(); 6], 1.0 / PATTERNS as f64);
     for Drawn { pattern, ends } in source.patterns()? {
@@ -188,6 +191,9 @@ fn costs(source: &Source) -> Outcome<[Costs; 6]> {
             costs.results += results as f64 * share;
             let stream = there_and_back(streams.next().ok_or("too few updates")?);
             costs.event += mean_seconds(&mut monitor, &stream)? * share;
+            let (stream, began) = (there_and_back(streams.next().ok_or("too few updates")?), Instant::now());
+            stream.chunks(BATCH).try_for_each(|events| monitor.apply_all(events, |_| {}))?;
+            costs.batched += began.elapsed().as_secs_f64() / stream.len() as f64 * share;
             let aim = |labels: &[usize; 2]| {
                 let [src, dst] = labels.map(|label| by_label[label][rng.usize(..by_label[label].len())]);
                 Line::Edge { src, dst, added: true }
@@ -202,19 +208,19 @@ fn costs(source: &Source) -> Outcome<[Costs; 6]> {
 fn events(model: &str) -> Outcome<()> {
     let (small, large) = (Source::new(model, 100_000, 1_600_000), Source::new(model, 1_000_000, 16_000_000));
     let (small, large) = (costs(&small)?, costs(&large)?);
-    println!("{model}, 1M vertices and 16M edges, beside a graph a tenth the size; one thread");
-    println!("semantics     results  scratch ms  event us  cheaper  tenth us  growth  aimed us  tenth us");
+    println!("{model}, 1M vertices and 16M edges, one thread; growth is over a graph a tenth the size");
+    println!("semantics    results  scratch ms  event us  cheaper  growth  batched us  growth  aimed us");
     for ((semantics, small), large) in SEMANTICS.iter().zip(small).zip(large) {
         println!(
-            "{semantics:<11} {:>9.0} {:>11.1} {:>9.2} {:>7.0}x {:>9.2} {:>6.2}x {:>9.2} {:>9.2}",
+            "{semantics:<11} {:>8.0} {:>11.1} {:>9.2} {:>7.0}x {:>6.2}x {:>11.2} {:>6.2}x {:>9.2}",
             large.results,
             large.scratch * 1e3,
             large.event * 1e6,
             large.scratch / large.event,
-            small.event * 1e6,
             large.event / small.event,
+            large.batched * 1e6,
+            large.batched / small.batched,
             large.aimed * 1e6,
-            small.aimed * 1e6,
         );
     }
     Ok(())

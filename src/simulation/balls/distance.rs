@@ -1,10 +1,9 @@
 //! Whether a vertex is within a ball of the whole graph, without drawing that ball.
 //!
 //! In a small world such a ball is most of the graph. So each question is a search from both ends,
-//! and the one from the centre is kept for the next question. A yes stands while the path found is
-//! there. A no stands until a vertex whose list was read gets a new neighbour: the lists read reach
-//! `a` steps from one end and `b` from the other, where `a + b` is the radius, so a path whose new
-//! edges all avoid them has at least `a + 1 + b` steps.
+//! and the one from the centre is kept for the next question.
+
+use smallvec::SmallVec;
 
 use super::visited::Visited;
 use super::watch::Watch;
@@ -13,9 +12,11 @@ use crate::graph::VertexId;
 use crate::simulation::OutOfTime;
 use crate::simulation::effort::Timer;
 
+type Path = SmallVec<[Watch; 8]>;
+
 /// A breadth-first search that goes one layer at a time.
 #[derive(Default)]
-struct Search {
+pub(super) struct Search {
     seen: Visited,
     /// Per vertex seen, the place of the one it was reached from.
     parents: Vec<u32>,
@@ -63,6 +64,24 @@ impl Search {
         Ok(None)
     }
 
+    /// The vertices within `radius` of `start`, in order, with their distances.
+    pub(super) fn around(
+        &mut self,
+        start: VertexId,
+        radius: u32,
+        graph: &Neighbours,
+        timer: &mut Timer,
+    ) -> Result<Vec<(VertexId, u32)>, OutOfTime> {
+        self.restart(start);
+        let mut found = vec![(start, 0)];
+        while self.depth < radius {
+            self.widen(graph, timer, |_| false)?;
+            found.extend(self.seen[self.read..].iter().map(|&vertex| (vertex, self.depth)));
+        }
+        found.sort_unstable();
+        Ok(found)
+    }
+
     /// The edges of the way back from a vertex that it has seen.
     fn path(&self, vertex: VertexId) -> impl Iterator<Item = Watch> + '_ {
         let places =
@@ -79,29 +98,35 @@ pub(super) struct Distances {
     /// What the far searches have cost since the near one last grew. Once that exceeds the cost of
     /// its next layer, the layer would have paid for itself.
     far_cost: usize,
-    /// How many vertices of the near search are watched for growth.
-    watched: usize,
 }
 
 impl Distances {
     pub(super) fn restart(&mut self, centre: VertexId) {
         self.near.restart(centre);
-        (self.far_cost, self.watched) = (0, 0);
+        self.far_cost = 0;
     }
 
-    /// The length of a path from the centre to `vertex`, if there is one no longer than `radius`.
-    /// Appends what the answer depends on to `watches`.
+    /// How far it has been worth searching from the centre.
+    pub(super) fn reach(&self) -> u32 {
+        self.near.depth
+    }
+
+    /// The edges of a path from the centre to `vertex`, if there is one no longer than `radius`.
     pub(super) fn within(
         &mut self,
         radius: u32,
         vertex: VertexId,
         graph: &Neighbours,
         timer: &mut Timer,
-        watches: &mut Vec<Watch>,
-    ) -> Result<Option<u32>, OutOfTime> {
+    ) -> Result<Option<Path>, OutOfTime> {
         let Self { near, far, .. } = self;
+        timer.spend(0)?;
+        if near.depth >= radius || near.seen.place(vertex).is_some() {
+            let path = near.seen.place(vertex).map(|_| Path::from_iter(near.path(vertex)));
+            return Ok(path.filter(|path| path.len() <= radius as usize));
+        }
         far.restart(vertex);
-        let mut meeting = near.seen.place(vertex).map(|_| vertex);
+        let mut meeting = None;
         while meeting.is_none() && near.depth + far.depth < radius {
             if near.cost(graph) <= self.far_cost + far.cost(graph) {
                 self.far_cost = 0;
@@ -113,14 +138,6 @@ impl Distances {
                 self.far_cost += far.seen.len() - before;
             }
         }
-        let Some(meeting) = meeting else {
-            let read = near.seen[self.watched..near.read].iter().chain(&far.seen[..far.read]);
-            watches.extend(read.copied().map(Watch::growth));
-            self.watched = near.read;
-            return Ok(None);
-        };
-        let before = watches.len();
-        watches.extend(near.path(meeting).chain(far.path(meeting)));
-        Ok(Some((watches.len() - before) as u32))
+        Ok(meeting.map(|meeting| near.path(meeting).chain(far.path(meeting)).collect()))
     }
 }

@@ -5,6 +5,7 @@
 //! centre. It notes what its outcome depends on, and is redone when an event touches any of that.
 
 mod distance;
+mod fences;
 mod shape;
 mod survey;
 mod visited;
@@ -15,10 +16,11 @@ use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
 
+use self::fences::Fences;
 use self::shape::Shape;
 use self::survey::{Ball, Survey, Terrain};
 use self::watch::{Watch, Watchers};
-use super::effort::share;
+use super::effort::{Timer, share};
 use super::relation::{Flips, Relation};
 use super::rules::{Pair, Rules};
 use super::{Context, Difference, OutOfTime};
@@ -43,6 +45,7 @@ pub(super) struct Balls {
     roles: Paged<u128>,
     balls: BTreeMap<VertexId, Ball>,
     watchers: Watchers,
+    fences: Fences,
     len: u64,
     /// Each worker's scratch space.
     surveys: Vec<Mutex<Survey>>,
@@ -73,7 +76,17 @@ impl Balls {
         });
         links.extend(whole.map(Side::link));
         let (roles, balls, watchers, surveys) = Default::default();
-        Some(Self { radius, central, whole, roles, balls, watchers, len: 0, surveys })
+        Some(Self {
+            radius,
+            central,
+            whole,
+            roles,
+            balls,
+            watchers,
+            fences: Fences::new(radius),
+            len: 0,
+            surveys,
+        })
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -87,6 +100,7 @@ impl Balls {
 
     pub(super) fn compute(&mut self, relation: &Relation, context: Context<'_>) -> Result<(), OutOfTime> {
         (self.roles, self.balls, self.watchers, self.len) = Default::default();
+        self.fences = Fences::new(self.radius);
         relation.pairs().for_each(|pair| *self.roles.get_mut(pair.vertex) |= 1 << pair.node());
         let centres = self.roles.iter().filter(|(_, roles)| roles & self.central != 0);
         let centres: Vec<_> = centres.map(|(vertex, _)| vertex).collect();
@@ -105,7 +119,20 @@ impl Balls {
             *self.roles.get_mut(pair.vertex) ^= 1 << pair.node();
         }
         let rules = relation.rules();
-        let centres = self.reached(rules, changes, flips, context.adjacency);
+        let mut centres = self.reached(rules, changes, flips, context.adjacency);
+        if let Some(whole) = self.whole {
+            let (graph, timer) = (&context.adjacency[whole], &mut Timer::new(context));
+            for &Change { v, w, inserted, .. } in changes.iter().filter(|c| c.link == whole.link()) {
+                if inserted {
+                    self.fences.cross((v, w), graph, timer, &mut centres)?;
+                    self.fences.cross((w, v), graph, timer, &mut centres)?;
+                } else {
+                    centres.extend(self.watchers.of(Watch::edge(v, w)));
+                }
+            }
+        }
+        centres.sort_unstable();
+        centres.dedup();
         let mut difference = Difference { region: flips.region + centres.len() as u64, ..Default::default() };
         self.redo(&centres, relation, context, |centre, pair, present| {
             let results = if present { &mut difference.added } else { &mut difference.removed };
@@ -114,7 +141,7 @@ impl Balls {
         Ok(difference)
     }
 
-    /// The centres, old and new, whose balls an event may have changed, in order.
+    /// The centres, old and new, whose balls a change to the match graph reaches. Some repeat.
     fn reached(
         &self,
         rules: &Rules,
@@ -143,11 +170,6 @@ impl Balls {
                 touched.extend([Watch::inner(v), Watch::inner(w)]);
                 centres.extend(self.watchers.of_both(Watch::rim(v), Watch::rim(w)));
             }
-            if self.whole.is_some_and(|whole| whole.link() == change.link) {
-                let watches =
-                    if change.inserted { [v, w].map(Watch::growth) } else { [Watch::edge(v, w); 2] };
-                touched.extend(watches.into_iter().filter(|&watch| self.watchers.of(watch).next().is_some()));
-            }
         }
         touched.sort_unstable();
         touched.dedup();
@@ -161,8 +183,6 @@ impl Balls {
                 distinct = centres.len();
             }
         }
-        centres.sort_unstable();
-        centres.dedup();
         centres
     }
 
@@ -180,11 +200,16 @@ impl Balls {
             let terrain = Terrain { relation, roles, adjacency, whole: self.whole, radius: self.radius };
             let balls = share(context, centres.len() * STEPS_PER_BALL, centres.iter(), |&centre, worker| {
                 match roles.get(centre) & self.central {
-                    0 => Ok(Ball::default()),
+                    0 => Ok(Default::default()),
                     _ => self.surveys[worker.index].lock().ball(centre, terrain, &mut worker.timer),
                 }
             })?;
-            for (&centre, new) in centres.iter().zip(balls) {
+            let timer = &mut Timer::new(context);
+            for (&centre, (new, border)) in centres.iter().zip(balls) {
+                timer.spend(new.watches.len())?;
+                if let Some(whole) = self.whole {
+                    self.fences.set(centre, &border, &adjacency[whole], timer)?;
+                }
                 let old = self.balls.remove(&centre).unwrap_or_default();
                 compare(&old.watches, &new.watches, |watch, present| {
                     self.watchers.set(watch, centre, present)

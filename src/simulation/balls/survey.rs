@@ -1,9 +1,10 @@
 //! Working out one ball.
 
 use super::distance::Distances;
+use super::fences::Border;
 use super::visited::Visited;
 use super::watch::Watch;
-use crate::cache::{Adjacency, Side};
+use crate::cache::{Adjacency, Neighbours, Side};
 use crate::graph::{List, Paged, VertexId};
 use crate::simulation::OutOfTime;
 use crate::simulation::effort::Timer;
@@ -57,6 +58,8 @@ pub(super) struct Survey {
     members: Vec<Member>,
     outside: Visited,
     distances: Distances,
+    /// That of `distances` when it last found a vertex to be outside.
+    reach: u32,
     /// Per pair, where its supports start.
     starts: Vec<usize>,
     supports: Vec<u32>,
@@ -72,7 +75,7 @@ impl Survey {
         centre: VertexId,
         terrain: Terrain<'_>,
         timer: &mut Timer,
-    ) -> Result<Ball, OutOfTime> {
+    ) -> Result<(Ball, Border), OutOfTime> {
         self.gather(centre, terrain, timer)?;
         self.count(terrain, timer)?;
         let vertices = if self.dropped.is_empty() {
@@ -88,7 +91,9 @@ impl Survey {
         pairs.sort_unstable();
         self.watches.sort_unstable();
         self.watches.dedup();
-        Ok(Ball { pairs, watches: self.watches[..].into() })
+        let mut outside = self.outside.to_vec();
+        outside.sort_unstable();
+        Ok((Ball { pairs, watches: self.watches[..].into() }, Border { outside, reach: self.reach }))
     }
 
     fn admit(&mut self, vertex: VertexId, depth: u32, terrain: Terrain<'_>) {
@@ -106,6 +111,7 @@ impl Survey {
         self.members.clear();
         self.watches.clear();
         self.distances.restart(centre);
+        self.reach = 0;
         self.admit(centre, 0, terrain);
         let mut next = 0;
         while let Some(&member) = self.members.get(next) {
@@ -127,25 +133,37 @@ impl Survey {
                     }
                     let depth = match terrain.whole.filter(|_| member.depth == radius) {
                         None => Some(member.depth + 1),
-                        Some(_) if self.outside.place(neighbour).is_some() => None,
-                        Some(whole) => self.distances.within(
-                            radius,
-                            neighbour,
-                            &adjacency[whole],
-                            timer,
-                            &mut self.watches,
-                        )?,
+                        Some(whole) => self.short_cut(neighbour, radius, &adjacency[whole], timer)?,
                     };
                     if let Some(depth) = depth {
                         self.admit(neighbour, depth, terrain);
                     } else {
-                        self.outside.insert(neighbour);
                         self.members[place].cut = true;
                     }
                 }
             }
         }
         Ok(())
+    }
+
+    /// The length of a path to `vertex` through the whole graph, unless it is outside.
+    fn short_cut(
+        &mut self,
+        vertex: VertexId,
+        radius: u32,
+        graph: &Neighbours,
+        timer: &mut Timer,
+    ) -> Result<Option<u32>, OutOfTime> {
+        if self.outside.place(vertex).is_some() {
+            return Ok(None);
+        }
+        let Some(path) = self.distances.within(radius, vertex, graph, timer)? else {
+            self.outside.insert(vertex);
+            self.reach = self.distances.reach();
+            return Ok(None);
+        };
+        self.watches.extend_from_slice(&path);
+        Ok(Some(path.len() as u32))
     }
 
     /// Works out the supports within the ball, and drops the pairs that lack one.

@@ -6,7 +6,7 @@ use crate::graph::{Lists, VertexId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Watch {
     vertex: VertexId,
-    /// Another vertex, or one of three values that no vertex number reaches.
+    /// Another vertex, or one of two values that no vertex number reaches.
     concern: u32,
 }
 
@@ -19,11 +19,6 @@ impl Watch {
     /// The nodes that the vertex is related to, and its match edges to the rest of the ball.
     pub(super) fn rim(vertex: VertexId) -> Self {
         Self { vertex, concern: u32::MAX - 1 }
-    }
-
-    /// That the vertex gets no new neighbour in the whole graph.
-    pub(super) fn growth(vertex: VertexId) -> Self {
-        Self { vertex, concern: u32::MAX - 2 }
     }
 
     /// That two vertices stay neighbours in the whole graph.

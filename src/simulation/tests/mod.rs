@@ -73,7 +73,7 @@ fn becoming_total_looks_only_at_the_missing_pair() {
 
 #[test]
 fn only_the_balls_that_an_event_reaches_are_redone() {
-    for (semantics, balls) in [("strong", 3), ("strict", 2), ("tight", 2)] {
+    for (semantics, balls) in [("strong", 3), ("strict", 2), ("tight", 1)] {
         let mut world = World::new(false, 1);
         for index in 0..100 {
             world.add_path(&format!("A{index} B{index} A{index} hub"));
@@ -97,7 +97,8 @@ fn an_edge_that_fits_no_pattern_edge_still_moves_a_strong_ball() {
     assert_eq!(in_first_ball(&world, &simulation), 3);
     for (src, dst, expected) in [("A0", "x", 3), ("B3", "x", 3), ("A4", "x", 6)] {
         world.add(src, dst);
-        world.update(&mut simulation);
+        // The first edge is near several balls, but brings no vertex into one.
+        assert_eq!(world.update(&mut simulation).region == 0, src == "A0");
         assert_eq!(in_first_ball(&world, &simulation), expected);
     }
     world.remove("A0", "x");
@@ -108,7 +109,7 @@ fn an_edge_that_fits_no_pattern_edge_still_moves_a_strong_ball() {
 #[test]
 fn equivalent_variables_are_kept_once_and_all_reported() {
     let ring: String = (0..128).map(|index| format!("(v{index}:{})-->", ["A", "B"][index % 2])).collect();
-    for (semantics, nodes) in [("simulation", 2), ("dual", 2), ("cardinality", 128), ("tight", 2)] {
+    for (semantics, nodes) in [("simulation", 2), ("dual", 2), ("cardinality", 128), ("tight", 1)] {
         let mut world = World::new(false, 2);
         world.add_path("A B A");
         let simulation = world.watch(&format!("MATCH {ring}(v0)"), semantics);

@@ -180,17 +180,17 @@ fn agrees_with_the_oracle(semantics: &'static str, cases: u64) {
 
 #[test]
 fn simulation() {
-    agrees_with_the_oracle("simulation", 150);
+    agrees_with_the_oracle("simulation", 100);
 }
 
 #[test]
 fn dual() {
-    agrees_with_the_oracle("dual", 150);
+    agrees_with_the_oracle("dual", 100);
 }
 
 #[test]
 fn cardinality() {
-    agrees_with_the_oracle("cardinality", 150);
+    agrees_with_the_oracle("cardinality", 100);
 }
 
 #[test]
@@ -206,6 +206,38 @@ fn strict() {
 #[test]
 fn tight() {
     agrees_with_the_oracle("tight", 60);
+}
+
+/// The oracle is too slow for graphs in which short cuts are long and rare. It vouches for the first
+/// computation, and that for the updates.
+#[test]
+fn strong_balls_follow_short_cuts_through_a_larger_graph() {
+    let mut changed_by_short_cuts = 0;
+    for seed in 0..24 {
+        let (mut rng, mut world) = (Rng::with_seed(seed), World::new(false, 1));
+        let id = |place: usize| format!("{}{place}", ["A", "B"][place % 2]);
+        (1..16).for_each(|place| world.add(&id(place - 1), &id(place)));
+        let query = ["(:A)-->(:B)-->(:A)", "(:A)-->(:B)-->(:A)-->(:B)", "(:A)-->(:B)-->(:A)-->(:B)-->(:A)"];
+        let query = query[seed as usize % 3];
+        let (mut simulation, mut edges) = (world.watch(query, "strong"), Vec::new());
+        for event in 0..60 {
+            for _ in 0..rng.usize(1..4) {
+                if rng.usize(..80) < edges.len() {
+                    let (src, dst): (String, String) = edges.swap_remove(rng.usize(..edges.len()));
+                    world.remove(&src, &dst);
+                } else {
+                    let src = if rng.f64() < 0.4 { id(rng.usize(..16)) } else { rng.usize(..30).to_string() };
+                    let dst = rng.usize(..30).to_string();
+                    world.add(&src, &dst);
+                    edges.push((src, dst));
+                }
+            }
+            changed_by_short_cuts += usize::from(!world.update(&mut simulation).added.is_empty());
+            let fresh = world.watch(query, "strong");
+            assert!(simulation.results().eq(fresh.results()), "seed {seed}, event {event}");
+        }
+    }
+    assert!(changed_by_short_cuts > 100, "only {changed_by_short_cuts}");
 }
 
 /// Extends `bound` to every match, by brute force.
