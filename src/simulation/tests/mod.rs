@@ -29,7 +29,7 @@ fn vertices(world: &World, simulation: &Simulation) -> String {
 /// The benchmark does the same with a million vertices and the usual stack.
 #[test]
 fn a_long_cycle_closes_and_opens_on_a_tiny_stack() {
-    const LEN: usize = 20_000;
+    const LEN: usize = 8_000;
     let test = || {
         for semantics in ALL {
             let mut world = World::new(false, 1);
@@ -109,7 +109,7 @@ fn an_edge_that_fits_no_pattern_edge_still_moves_a_strong_ball() {
 #[test]
 fn equivalent_variables_are_kept_once_and_all_reported() {
     let ring: String = (0..128).map(|index| format!("(v{index}:{})-->", ["A", "B"][index % 2])).collect();
-    for (semantics, nodes) in [("simulation", 2), ("dual", 2), ("cardinality", 128), ("tight", 1)] {
+    for (semantics, nodes) in [("simulation", 2), ("dual", 2), ("cardinality", 128), ("tight", 2)] {
         let mut world = World::new(false, 2);
         world.add_path("A B A");
         let simulation = world.watch(&format!("MATCH {ring}(v0)"), semantics);

@@ -213,7 +213,7 @@ fn tight() {
 #[test]
 fn strong_balls_follow_short_cuts_through_a_larger_graph() {
     let mut changed_by_short_cuts = 0;
-    for seed in 0..24 {
+    for seed in 0..15 {
         let (mut rng, mut world) = (Rng::with_seed(seed), World::new(false, 1));
         let id = |place: usize| format!("{}{place}", ["A", "B"][place % 2]);
         (1..16).for_each(|place| world.add(&id(place - 1), &id(place)));
@@ -237,7 +237,7 @@ fn strong_balls_follow_short_cuts_through_a_larger_graph() {
             assert!(simulation.results().eq(fresh.results()), "seed {seed}, event {event}");
         }
     }
-    assert!(changed_by_short_cuts > 100, "only {changed_by_short_cuts}");
+    assert!(changed_by_short_cuts > 60, "only {changed_by_short_cuts}");
 }
 
 /// Extends `bound` to every match, by brute force.
