@@ -9,7 +9,7 @@ try {
   const page = await browser.newPage({ viewport: { width: Number(width), height: 900 } });
   await page.goto(address);
   await page.waitForTimeout(25_000);
-  await page.locator(".pattern").last().click();
+  await page.locator(".pattern").first().click();
   await page.waitForTimeout(1000);
   await page.locator("#matches button").first().click();
   await page.screenshot({ path, fullPage: true });

@@ -1,10 +1,11 @@
 """What the chart renders. `.ci/helm` runs this."""
 
 import json
+import tomllib
 
 import kubernetes_validate
 import pytest
-import tomllib
+
 from chart import CHART, EVERYTHING, helm, only, promtool, render
 
 

@@ -10,9 +10,10 @@ import urllib.request
 from pathlib import Path
 
 import pytest
-from chart import CHART, only, promtool, render
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
+
+from chart import CHART, only, promtool, render
 
 PORT = int(os.environ["KAFKA_PORT"])
 BROKER = Path(os.environ["KAFKA_DIR"])

@@ -17,6 +17,8 @@ use crate::service::telemetry::{Board, Exporter};
 /// The longest that one read may hold up the stream.
 pub(super) const READ_LIMIT: Duration = Duration::from_millis(200);
 const QUEUED_READS: usize = 16;
+/// A turn may be long only because the process was not scheduled, so its rest has a bound.
+const LONGEST_REST: Duration = Duration::from_secs(2);
 const BOARD_INTERVAL: Duration = Duration::from_millis(50);
 
 /// A request for a page of matches. The answer carries the `seq` that it is true for.
@@ -41,7 +43,7 @@ impl Ration {
     }
 
     fn spent(&mut self, from: Instant, to: Instant) {
-        self.due = to + self.least_rest.max((to - from) * (self.parts - 1));
+        self.due = to + ((to - from) * (self.parts - 1)).clamp(self.least_rest, LONGEST_REST);
     }
 }
 
@@ -80,7 +82,7 @@ impl Observer {
             reads,
             reading: Ration::new(10, Duration::ZERO),
             board: None,
-            publishing: Ration::new(100, BOARD_INTERVAL),
+            publishing: Ration::new(20, BOARD_INTERVAL),
             stage: Stage::new(shared.feed.clone()),
             batch_seconds: shared.exporter.batch_seconds(),
             shared,
@@ -262,5 +264,7 @@ mod tests {
         assert_eq!(ration.due, start + ms(2000));
         ration.spent(start, start + ms(1));
         assert_eq!(ration.due, start + ms(51));
+        ration.spent(start, start + ms(60_000));
+        assert_eq!(ration.due, start + ms(62_000));
     }
 }

@@ -112,6 +112,7 @@ function show(board) {
     throughput.add(time, (board.seq - latest.seq) / seconds);
     changes.add(time, deltasBetween(latest, board) / seconds);
   }
+  if (latest && deltasBetween(latest, board) > 0) matchList.refresh();
   lag.add(time, board.lag);
   latest = board;
   const totals = {

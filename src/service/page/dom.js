@@ -41,6 +41,13 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/**
+ * Whether the user is about to pick a row. The rows must then stand still.
+ * @param {HTMLElement} list
+ */
+export const isInUse = (list) =>
+  list.hasChildNodes() && list.matches(matchMedia("(hover: hover)").matches ? ":hover, :has(:focus-visible)" : ":has(:focus-visible)");
+
 const exact = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 

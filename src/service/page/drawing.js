@@ -90,8 +90,11 @@ function layOut(size, links) {
     const heights = turned.map(({ y }) => y);
     return { turned, height: Math.max(...heights) - Math.min(...heights) };
   });
-  const { turned } = turns.reduce((best, next) => (next.height < best.height ? next : best));
-  return turned[0].x > 1 ? turned.map(({ x, y }) => ({ x: -x, y })) : turned;
+  const { turned, height } = turns.reduce((best, next) => (next.height < best.height ? next : best));
+  const places = turned[0].x > 1 ? turned.map(({ x, y }) => ({ x: -x, y })) : turned;
+  if (size < 4 || height > EDGE_LENGTH / 2) return places;
+  // A long line would be drawn tiny, so it is folded into a zigzag.
+  return places.map(({ x }) => ({ x: x / 2.5, y: places.filter((other) => other.x < x).length % 2 ? 42 : -42 }));
 }
 
 /**
@@ -100,7 +103,7 @@ function layOut(size, links) {
  */
 function curve(from, to, bend) {
   if (from === to) {
-    const y = from.y + (from.y < 0 ? 1 : -1) * (58 + 26 * bend);
+    const y = from.y + (from.y < -1 ? 1 : -1) * (58 + 26 * bend);
     const [out, back] = [{ x: from.x - 38, y }, { x: from.x + 38, y }];
     return [towards(from, out, RADIUS), out, back, towards(from, back, RADIUS + 2)];
   }

@@ -1,7 +1,7 @@
 // The list of recent deltas.
 
 import * as api from "./api.js";
-import { byId, count, html, matchRow, setText } from "./dom.js";
+import { byId, count, html, isInUse, matchRow, setText } from "./dom.js";
 
 const ROWS = 100;
 
@@ -67,9 +67,7 @@ export class Feed {
   }
 
   #show() {
-    // Rows stand still under the pointer or the keyboard, or nobody could pick one.
-    const pointed = matchMedia("(hover: hover)").matches && this.#list.matches(":hover");
-    const held = this.#paused || ((pointed || this.#list.querySelector(":focus-visible")) && this.#list.hasChildNodes());
+    const held = this.#paused || isInUse(this.#list);
     if (this.#open) setText(this.#note, held ? "Held still; the stream goes on." : `The last ${ROWS} deltas, newest first.`);
     if (held) return;
     this.#list.prepend(...this.#waiting.splice(0).slice(-ROWS).reverse().map((event) => this.#row(event)));

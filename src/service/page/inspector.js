@@ -1,10 +1,12 @@
 // The list of a pattern's live matches, and the panel that shows one of them.
 
 import * as api from "./api.js";
-import { byId, count, html, matchRow } from "./dom.js";
+import { byId, count, html, isInUse, matchRow } from "./dom.js";
 import { draw } from "./drawing.js";
 
 const PAGE = 25;
+/** A list that takes longer to read is not read again unasked, to spare the engine. */
+const CHEAP_MS = 100;
 
 /** @param {api.Props} props */
 const describe = (props) =>
@@ -94,6 +96,8 @@ export class MatchList {
   #previous = byId("previous", HTMLButtonElement);
   #next = byId("next", HTMLButtonElement);
   #offset = 0;
+  #filter = "";
+  #cheap = false;
   #turn = 0;
   #inspector;
 
@@ -102,6 +106,7 @@ export class MatchList {
     this.#inspector = inspector;
     byId("search", HTMLFormElement).addEventListener("submit", (event) => {
       event.preventDefault();
+      this.#filter = this.#vertex.value;
       this.#load(0);
     });
     this.#previous.addEventListener("click", () => this.#load(this.#offset - PAGE));
@@ -111,14 +116,23 @@ export class MatchList {
   /** @param {string} pattern */
   choose(pattern) {
     this.pattern = pattern;
+    this.#filter = this.#vertex.value;
     this.#load(0);
+  }
+
+  /** Follows a change of the matches, unless the user is working with the list. */
+  refresh() {
+    const atRest = this.#offset === 0 && this.#list.scrollTop === 0 && !this.#list.querySelector(".chosen");
+    if (this.#cheap && atRest && !isInUse(this.#list)) this.#load(0);
   }
 
   /** @param {number} offset */
   async #load(offset) {
-    const [name, vertex, turn] = [this.pattern, this.#vertex.value, ++this.#turn];
+    const [name, vertex, turn] = [this.pattern, this.#filter, ++this.#turn];
     if (name === undefined) return;
     const parameters = { offset: String(offset), limit: String(PAGE), ...(vertex && { vertex }) };
+    const began = performance.now();
+    this.#cheap = false;
     const page = await api.matches(name, parameters).catch(api.explain);
     if (turn !== this.#turn) return;
     this.#offset = offset;
@@ -129,6 +143,7 @@ export class MatchList {
       this.#list.replaceChildren();
       return;
     }
+    this.#cheap = performance.now() - began < CHEAP_MS;
     const when = `at event ${count(page.seq)}.`;
     const range = page.matches.length > 0 ? `${count(offset + 1)} to ${count(offset + page.matches.length)}` : "none";
     this.#note.textContent = `${name}: ${range}${vertex && ` with ${vertex}`} ${when}`;
