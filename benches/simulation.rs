@@ -1,7 +1,7 @@
 //! What the simulation semantics cost, per event and from scratch.
 //!
-//! `cargo bench --bench simulation [-- PART...]`. The parts are `events`, `skewed`, `threads` and
-//! `cycle`, which run by default, and `scale`, which takes minutes and several GiB.
+//! `cargo bench --bench simulation [-- PART...]`. The parts are `events`, `skewed`, `threads`,
+//! `cycle` and `search`, which run by default, and `scale`, which takes minutes and several GiB.
 //!
 //! "From scratch" is the time to put a pattern on a loaded graph: building its links, computing its
 //! results and reporting them. It is the best of several runs.
@@ -263,6 +263,21 @@ fn cycle() -> Outcome<()> {
     Ok(())
 }
 
+/// Isomorphism, whose first search starts from what cardinality simulation leaves.
+fn search() -> Outcome<()> {
+    println!("100-vertex patterns on 100,000 vertices and 1.6M edges\nsemantics       results  scratch ms");
+    let source = Source::new("uniform", 100_000, 1_600_000);
+    let (mut monitor, _) = source.load(1)?;
+    for draw in 0..PATTERNS {
+        let Drawn { pattern, .. } = source.draw(100, draw)?;
+        for semantics in [Semantics::Dual, Semantics::Isomorphism] {
+            let (seconds, results) = from_scratch(&mut monitor, &pattern, semantics)?;
+            println!("{semantics:<11} {results:>11} {:>11.1}", seconds * 1e3);
+        }
+    }
+    Ok(())
+}
+
 fn scale() -> Outcome<()> {
     let source = Source::new("uniform", 10_000_000, 250_000_000);
     let Drawn { pattern, ends } = source.draw(20, 0)?;
@@ -284,14 +299,17 @@ fn scale() -> Outcome<()> {
 fn main() -> Outcome<()> {
     let mut parts: Vec<_> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
     if parts.is_empty() {
-        parts = ["events", "skewed", "threads", "cycle"].map(String::from).into();
+        parts = ["events", "skewed", "threads", "cycle", "search"].map(String::from).into();
     }
     parts.iter().try_for_each(|part| match part.as_str() {
         "events" => events("uniform"),
         "skewed" => events("power-law"),
         "threads" => threads(),
         "cycle" => cycle(),
+        "search" => search(),
         "scale" => scale(),
-        _ => Err(format!("no part {part}; there are events, skewed, threads, cycle and scale").into()),
+        _ => {
+            Err(format!("no part {part}; there are events, skewed, threads, cycle, search and scale").into())
+        }
     })
 }
