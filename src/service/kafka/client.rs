@@ -1,8 +1,8 @@
 //! librdkafka's settings, and what its clients report in the background.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rdkafka::admin::AdminClient;
@@ -12,6 +12,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{DeliveryResult, ProducerContext, ThreadedProducer};
 use rdkafka::{ClientConfig, ClientContext, Message};
 
+use super::closing::Closing;
 use crate::Error;
 
 /// Exactly-once rests on these, so `-X` may not set them.
@@ -53,9 +54,14 @@ const PRODUCER: &[(&str, &str)] = &[
     ("queue.buffering.max.kbytes", "65536"),
     // A transaction that follows another at once is first told to try again.
     ("retry.backoff.ms", "2"),
+    // Going back to the bootstrap servers in an outage retires the client's brokers, but not its
+    // cached group coordinator, for which the next commit then waits for ever (librdkafka 2.16).
+    ("metadata.recovery.strategy", "none"),
     // All deltas of one event go into one transaction.
     ("transaction.timeout.ms", "300000"),
 ];
+
+const WARN_EVERY: Duration = Duration::from_secs(10);
 
 /// Makes Kafka clients. It has no `Debug`, as it holds secrets.
 pub(crate) struct Clients {
@@ -106,16 +112,19 @@ impl Clients {
         Ok(clients)
     }
 
-    pub(super) fn consumer(&self, group: &str) -> Result<BaseConsumer<Context>, Error> {
-        self.create(self.config(CONSUMER).set("group.id", group))
+    pub(super) fn consumer(&self, group: &str) -> Result<Closing<Arc<BaseConsumer<Context>>>, Error> {
+        self.create(self.config(CONSUMER).set("group.id", group)).map(Arc::new).map(Closing::new)
     }
 
-    pub(super) fn producer(&self, transactional_id: &str) -> Result<ThreadedProducer<Context>, Error> {
-        self.create(self.config(PRODUCER).set("transactional.id", transactional_id))
+    pub(super) fn producer(
+        &self,
+        transactional_id: &str,
+    ) -> Result<Closing<ThreadedProducer<Context>>, Error> {
+        self.create(self.config(PRODUCER).set("transactional.id", transactional_id)).map(Closing::new)
     }
 
-    pub(super) fn admin(&self) -> Result<AdminClient<Context>, Error> {
-        self.create(&self.config(&[]))
+    pub(super) fn admin(&self) -> Result<Closing<AdminClient<Context>>, Error> {
+        self.create(&self.config(&[])).map(Closing::new)
     }
 
     fn config(&self, defaults: &[(&str, &str)]) -> ClientConfig {
@@ -132,7 +141,8 @@ impl Clients {
     }
 
     fn create<T: FromClientConfigAndContext<Context>>(&self, config: &ClientConfig) -> Result<T, Error> {
-        let context = Context { secrets: self.secrets.clone(), reports: Mutex::default() };
+        let context =
+            Context { secrets: self.secrets.clone(), reports: Mutex::default(), warned: Mutex::default() };
         config.create_with_context(context).map_err(|error| self.refusal(error))
     }
 
@@ -182,6 +192,8 @@ pub(super) const TRACK_OFFSET: usize = 1;
 pub(super) struct Context {
     secrets: Arc<[String]>,
     pub(super) reports: Mutex<Reports>,
+    /// When an error of each kind was last logged. An outage brings many a second.
+    warned: Mutex<HashMap<Option<i32>, Instant>>,
 }
 
 impl ClientContext for Context {
@@ -201,7 +213,11 @@ impl ClientContext for Context {
             return;
         }
         let reason = redact(&self.secrets, reason);
-        tracing::warn!("Kafka: {reason}");
+        let (mut warned, kind) = (self.warned.lock(), code.map(|code| code as i32));
+        if warned.get(&kind).is_none_or(|last| last.elapsed() >= WARN_EVERY) {
+            warned.insert(kind, Instant::now());
+            tracing::warn!("Kafka: {reason}");
+        }
         let mut reports = self.reports.lock();
         let refused = matches!(code, Some(Code::Authentication | Code::SaslAuthenticationFailed | Code::SSL));
         if refused || !reports.refused {

@@ -1,5 +1,6 @@
 //! Questions to the brokers about topics and offsets, and the upkeep of the progress topic.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rdkafka::admin::{AdminOptions, NewTopic, TopicReplication};
@@ -8,6 +9,7 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::{Offset, TopicPartitionList};
 
 use super::client::Context;
+use super::closing::Closing;
 use super::config::Config;
 use super::lanes::gone;
 use super::progress::{Offsets, Partition, START_ANEW};
@@ -17,7 +19,7 @@ const ONE_TRY: Duration = Duration::from_secs(3);
 
 pub(super) struct Cluster<'a> {
     config: &'a Config,
-    consumer: BaseConsumer<Context>,
+    consumer: Closing<Arc<BaseConsumer<Context>>>,
 }
 
 impl<'a> Cluster<'a> {

@@ -110,8 +110,8 @@ impl Engine {
         self.monitor.set_wall_clock(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
     }
 
-    pub(super) fn suspend(&mut self, suspension: &Suspension) {
-        self.monitor.suspend_at(self.monitor.seq() + 1, &suspension.pattern, &suspension.reason);
+    pub(super) fn suspend(&mut self, suspension: &Suspension) -> Result<(), Error> {
+        self.monitor.suspend(&suspension.pattern, &suspension.reason)
     }
 
     pub(super) fn announce_ready(&mut self) {

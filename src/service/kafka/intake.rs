@@ -57,11 +57,11 @@ impl Feed {
 
 pub(super) struct Intake<'a> {
     config: &'a Config,
+    feeds: Vec<Feed>,
     reader: Reader,
     decoder: Decoder,
     reporter: Reporter,
     start: Offsets,
-    feeds: Vec<Feed>,
     /// The feeds that have a head.
     heads: BinaryHeap<Reverse<(Rank, usize)>>,
     /// A time past this will be rejected, and must not hold its partition back until then.
@@ -98,7 +98,6 @@ impl<'a> Intake<'a> {
                 batch.passed = self.chores()?;
             }
             if batch.events.is_empty() && batch.passed.is_empty() {
-                self.reader.attend()?;
                 self.reader.wait(Duration::from_millis(50));
             } else if batches.send(batch).is_err() {
                 break;

@@ -12,6 +12,7 @@ use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset, TopicPartitionList};
 
 use super::client::Context;
+use super::closing::Closing;
 use super::config::Config;
 use super::native;
 use super::progress::START_ANEW;
@@ -26,15 +27,16 @@ pub(super) enum Until {
 }
 
 /// A consumer that is given its partitions. It joins no group, so it waits for no rebalance.
+/// Drop its lanes before it: see [`Closing`].
 pub(super) struct Reader {
-    pub(super) consumer: Arc<BaseConsumer<Context>>,
+    pub(super) consumer: Closing<Arc<BaseConsumer<Context>>>,
     arrivals: Parker,
     patience: Duration,
 }
 
 impl Reader {
     pub(super) fn new(config: &Config) -> Result<Self, Error> {
-        let consumer = Arc::new(config.clients.consumer(&config.instance())?);
+        let consumer = config.clients.consumer(&config.instance())?;
         Ok(Self { consumer, arrivals: Parker::new(), patience: config.connect_timeout })
     }
 
@@ -53,7 +55,7 @@ impl Reader {
             .map_err(|error| failed(&error))?;
         Ok(Lane {
             queue,
-            consumer: self.consumer.clone(),
+            consumer: Arc::clone(&self.consumer),
             c_topic: CString::new(topic).map_err(|error| failed(&error))?,
             topic: topic.to_owned(),
             number,
@@ -69,11 +71,19 @@ impl Reader {
 
     /// Lets the client's log lines and errors reach its context.
     pub(super) fn attend(&self) -> Result<(), Error> {
-        match self.consumer.poll(Duration::ZERO) {
-            Some(Ok(record)) => Err(Error::new(format!("a record of {} came out of turn", record.topic()))),
-            Some(Err(error @ KafkaError::MessageConsumptionFatal(_))) => Err(Error::new(error.to_string())),
-            Some(Err(_)) | None => Ok(()),
+        // With no time at all, a poll handles only one log line.
+        while let Some(polled) = self.consumer.poll(Duration::from_millis(1)) {
+            match polled {
+                Ok(record) => {
+                    return Err(Error::new(format!("a record of {} came out of turn", record.topic())));
+                }
+                Err(error @ KafkaError::MessageConsumptionFatal(_)) => {
+                    return Err(Error::new(error.to_string()));
+                }
+                Err(_) => {}
+            }
         }
+        Ok(())
     }
 
     /// Moves lanes past the markers and aborted records that follow their last record.

@@ -15,6 +15,7 @@
 //! well come out differently. Snapshots are a shortcut through the log and decide nothing.
 
 mod client;
+mod closing;
 mod cluster;
 mod config;
 mod decode;

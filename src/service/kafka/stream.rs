@@ -59,7 +59,7 @@ impl Stream<'_> {
         let mut packer = Packer::new(&mut self.outlet, work, self.engine.seq(), now.as_secs());
         let staged = self.engine.perform(task, now.as_secs(), &mut packer)?;
         for suspension in packer.finish(self.engine.seq())? {
-            self.engine.suspend(&suspension);
+            self.engine.suspend(&suspension)?;
         }
         self.schedule.iter_mut().for_each(Schedule::note_step);
         self.outlet.ship(Shipment::Feed(staged))

@@ -1,13 +1,16 @@
 //! A transactional producer, with librdkafka's errors sorted into what can be done about them.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crossbeam::channel;
 use rdkafka::TopicPartitionList;
 use rdkafka::consumer::ConsumerGroupMetadata;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
 
 use super::client::Context;
+use super::closing::Closing;
 use super::config::Config;
 use super::native;
 use super::stop::Stop;
@@ -35,8 +38,8 @@ impl From<Error> for Setback {
 pub(super) struct Transactor<'a> {
     config: &'a Config,
     stop: &'a Stop,
-    producer: ThreadedProducer<Context>,
-    group: ConsumerGroupMetadata,
+    producer: Closing<ThreadedProducer<Context>>,
+    group: Arc<ConsumerGroupMetadata>,
     begun: Instant,
 }
 
@@ -54,7 +57,7 @@ impl<'a> Transactor<'a> {
             let brokers = &config.clients.brokers;
             Error::new(format!("cannot start transactions as {instance} with Kafka at {brokers}: {error}"))
         })?;
-        Ok(Self { config, stop, producer, group, begun: Instant::now() })
+        Ok(Self { config, stop, producer, group: Arc::new(group), begun: Instant::now() })
     }
 
     /// Commits the offsets and what `fill` sends, which it may be asked to send again. Returns the
@@ -99,13 +102,38 @@ impl<'a> Transactor<'a> {
     ) -> Result<(), Setback> {
         self.persist(|| self.producer.begin_transaction())?;
         fill(self)?;
-        self.persist(|| self.producer.send_offsets_to_transaction(offsets, &self.group, ONE_TRY))?;
+        self.send_offsets(offsets)?;
         self.persist(|| {
             if !native::flush(&self.producer, ONE_TRY) {
                 return Err(KafkaError::Flush(Code::OperationTimedOut));
             }
             self.producer.commit_transaction(ONE_TRY)
         })
+    }
+
+    /// While librdkafka looks for the group's coordinator it ignores this call's timeout, so the
+    /// call is made on a thread that can be left behind.
+    fn send_offsets(&self, offsets: &TopicPartitionList) -> Result<(), Setback> {
+        let (timeout, since) = (self.config.clients.transaction_timeout, Instant::now());
+        loop {
+            let (producer, group, offsets) = ((*self.producer).clone(), self.group.clone(), offsets.clone());
+            let (reply, answer) = channel::bounded(1);
+            std::thread::Builder::new()
+                .spawn(move || {
+                    drop(reply.send(producer.send_offsets_to_transaction(&offsets, &group, timeout)))
+                })
+                .map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
+            let result = loop {
+                match answer.recv_timeout(ONE_TRY) {
+                    Ok(result) => break result,
+                    Err(_) => self.wait_on(since)?,
+                }
+            };
+            match result {
+                Err(KafkaError::Transaction(error)) if error.is_retriable() => self.wait_on(since)?,
+                result => return result.map_err(|error| self.judge(&error)),
+            }
+        }
     }
 
     pub(super) fn send(&self, mut record: Record<'_>) -> Result<(), Setback> {
@@ -139,22 +167,32 @@ impl<'a> Transactor<'a> {
                 Err(KafkaError::Transaction(error)) if error.is_retriable() => {}
                 Err(error) => return Err(self.judge(&error)),
             }
-            self.check_patience(since)?;
-            let (brokers, seconds) = (&self.config.clients.brokers, since.elapsed().as_secs());
-            tracing::warn!("a commit has waited {seconds} s for Kafka at {brokers}");
-            std::thread::sleep(Duration::from_millis(100));
+            self.wait_on(since)?;
         }
     }
 
-    fn check_patience(&self, since: Instant) -> Result<(), Error> {
-        if self.stop.requested_for().is_some_and(|waited| waited.min(since.elapsed()) > LAST_WAIT) {
-            return Err(Error::new(format!(
-                "stopped without a last commit, as Kafka at {} does not answer. Nothing is lost: the next start \
-                 goes on from the commit before",
-                self.config.clients.brokers
-            )));
+    fn wait_on(&self, since: Instant) -> Result<(), Error> {
+        self.check_patience(since)?;
+        if since.elapsed() >= ONE_TRY {
+            let (brokers, seconds) = (&self.config.clients.brokers, since.elapsed().as_secs());
+            tracing::warn!("a commit has waited {seconds} s for Kafka at {brokers}");
         }
+        std::thread::sleep(Duration::from_millis(200));
         Ok(())
+    }
+
+    fn check_patience(&self, since: Instant) -> Result<(), Error> {
+        let waited = since.elapsed();
+        let stop_is_overdue = self.stop.requested_for().is_some_and(|time| time.min(waited) > LAST_WAIT);
+        // Past its timeout the transaction is lost, and the brokers fence its producer.
+        if !stop_is_overdue && waited <= self.config.clients.transaction_timeout + ONE_TRY {
+            return Ok(());
+        }
+        Err(Error::new(format!(
+            "gave up on a commit, as Kafka at {} does not answer. Nothing is lost: the next start goes on \
+             from the last commit",
+            self.config.clients.brokers
+        )))
     }
 
     fn judge(&self, error: &KafkaError) -> Setback {

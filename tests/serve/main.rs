@@ -1,0 +1,10 @@
+//! The real binary against Kafka: librdkafka's mock cluster in `behaviour` and `restarts`, and in
+//! `faults` the real broker that `.ci/kafka` starts, as the mock knows nothing of aborts.
+#![cfg(feature = "kafka")]
+
+mod behaviour;
+mod check;
+mod faults;
+mod process;
+mod restarts;
+mod rig;
