@@ -1,6 +1,7 @@
 //! Events in, deltas out. Synchronous, with no I/O.
 
 mod api;
+mod backend;
 mod books;
 mod edit;
 mod engine;
@@ -32,3 +33,4 @@ pub(crate) use sink::{Detail, Matches, Origin, Sign, Sink};
 pub(crate) use snapshot::{Progress, Silence, Snapshot};
 
 pub(crate) use crate::graph::EdgeFields;
+pub(crate) use crate::search::{Device, Usage};

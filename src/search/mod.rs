@@ -8,6 +8,7 @@
 mod backend;
 mod count;
 mod crew;
+mod cuda;
 mod describe;
 mod intersect;
 mod job;
@@ -24,7 +25,8 @@ mod shape;
 mod tail;
 mod verifier;
 
-pub(crate) use backend::Backends;
+pub(crate) use backend::{Backends, Usage};
+pub(crate) use cuda::Device;
 pub(crate) use intersect::Kernel;
 pub(crate) use job::{Count, Job, Leash, Outcome, Scene, Share};
 pub(crate) use matcher::Matcher;
