@@ -143,7 +143,11 @@ impl Backends {
         };
         let mut rest = device.sift(rows, width, constraints, contents, &mut broken)?;
         self.cpu.sift(&mut rest, width, constraints, contents, broken)?;
-        if rows.is_empty() { *rows = rest } else { rows.append(&mut rest) }
+        if rows.is_empty() {
+            *rows = rest
+        } else {
+            rows.append(&mut rest)
+        }
         Ok(())
     }
 }

@@ -10,15 +10,18 @@ use crate::search::job::{Job, Leash};
 use crate::search::shape::Shape;
 
 /// One job, or several of one entry and with one row each. Each given row is a *start*.
-pub(super) struct Batch<'a> {
+pub(in crate::search) struct Batch<'a> {
     /// In the order of their events.
     pub(super) jobs: Vec<Job<'a>>,
     pub(super) order: Order,
+    /// The estimated number of pairs of a row and a vertex that the device tries.
+    pub(super) pairs: f64,
 }
 
 impl<'a> Batch<'a> {
     pub(super) fn new(jobs: Vec<Job<'a>>, adjacency: &Adjacency) -> Self {
-        Self { order: Order::new(&jobs[0].scene.program.shape, &jobs[0].entry.given, adjacency), jobs }
+        let order = Order::new(&jobs[0].scene.program.shape, &jobs[0].entry.given, adjacency);
+        Self { pairs: jobs.iter().map(|job| order.pairs(job, adjacency)).sum(), order, jobs }
     }
 
     pub(super) fn shape(&self) -> &'a Shape {
@@ -42,10 +45,6 @@ impl<'a> Batch<'a> {
     /// The sides that its checks read, with repeats.
     pub(super) fn sides(&self) -> impl Iterator<Item = Side> {
         self.order.levels.iter().flat_map(|level| &level.checks).map(|(_, c)| c.side)
-    }
-
-    pub(super) fn pairs(&self, adjacency: &Adjacency) -> f64 {
-        self.jobs.iter().map(|job| self.order.pairs(job, adjacency)).sum()
     }
 
     /// The first frontier: a row for each of these starts whose vertices agree with each other.

@@ -85,7 +85,7 @@ impl Trial {
         Ok(Rates {
             cpu: cpu / cpu_effort(&job, Goal::Count, contents, &mut self.scratch),
             level: small / whole.order.levels.len() as f64,
-            pair: large / whole.pairs(adjacency),
+            pair: large / whole.pairs,
             word: upload / words,
         })
     }
@@ -93,7 +93,8 @@ impl Trial {
     fn check_counting(&mut self, jobs: Vec<Job<'_>>, contents: &Contents) -> Result<(), Fault> {
         let batch = Batch::new(jobs, &contents.adjacency);
         let found = self.session.count(&batch, contents)?;
-        let expected = batch.jobs.iter().map(|job| job.count(Share::WHOLE, contents, &mut self.scratch).count);
+        let expected =
+            batch.jobs.iter().map(|job| job.count(Share::WHOLE, contents, &mut self.scratch).count);
         agree(expected.eq(found.iter().map(|outcome| outcome.count)))
     }
 
@@ -106,7 +107,11 @@ impl Trial {
             true
         };
         job.list(Share::WHOLE, contents, &mut self.scratch, &mut |rows| keep(&mut expected, rows));
-        self.session.list(&batch, &mut Delivery::new(&batch, &mut |rows| keep(&mut found, rows)), contents)?;
+        self.session.list(
+            &batch,
+            &mut Delivery::new(&batch, &mut |rows| keep(&mut found, rows)),
+            contents,
+        )?;
         expected.sort_unstable();
         found.sort_unstable();
         agree(found == expected).map(|()| found)

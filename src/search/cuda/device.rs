@@ -48,6 +48,15 @@ impl Device {
         Ok(Arc::new(Self { driver, memory, opened: Some(Opened { gpu, rates: None }).into() }))
     }
 
+    /// As if the calibration had found that the device takes so many nanoseconds for a pair.
+    #[cfg(test)]
+    pub(crate) fn rated(pair: f64) -> Arc<Self> {
+        let driver = Driver::find().unwrap();
+        let rates = Some(Rates { cpu: 1.0, level: 50_000.0, pair, word: 0.1 });
+        let opened = Some(Opened { gpu: driver.open(None).unwrap(), rates }).into();
+        Arc::new(Self { driver, memory: None, opened })
+    }
+
     pub(super) fn opened(&self) -> Option<&Opened> {
         self.opened.get()?.as_ref()
     }
@@ -56,7 +65,11 @@ impl Device {
         let open = || {
             let gpu = self.driver.open(self.memory)?;
             let rates = calibrate(&gpu)?;
-            tracing::info!(device = gpu.name, memory = gpu.budget, "large searches may run on the CUDA device");
+            tracing::info!(
+                device = gpu.name,
+                memory = gpu.budget,
+                "large searches may run on the CUDA device"
+            );
             tracing::debug!(?rates, "calibrated");
             Ok(Opened { gpu, rates: Some(rates) })
         };

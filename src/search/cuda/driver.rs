@@ -55,6 +55,8 @@ pub(super) enum Fault {
     OutOfMemory,
     #[error("the CUDA device gave a wrong answer")]
     WrongAnswer,
+    #[error("the search is far larger on the CUDA device than expected")]
+    Runaway,
     #[error("CUDA error {0}: {1}")]
     Driver(u32, String),
 }

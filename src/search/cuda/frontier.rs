@@ -15,6 +15,10 @@ use crate::cache::Adjacency;
 use crate::graph::VertexId;
 use crate::search::job::Count;
 
+/// A search may try this many more pairs for each match that it lists, since the CPU would have
+/// had to visit that match too.
+const PAIRS_PER_MATCH: f64 = 256.0;
+
 /// What becomes of whole matches.
 pub(super) enum Harvest<'a> {
     /// They are added up per job.
@@ -70,6 +74,8 @@ pub(super) struct Search<'a, 'b, 'c> {
     pub(super) clock: &'a mut Clock<'b>,
     pub(super) harvest: Harvest<'c>,
     pub(super) chunk: usize,
+    /// The pairs that it may still try before it gives up with [`Fault::Runaway`].
+    pub(super) allowance: f64,
     /// Raised to the most rows or pairs that it asks room for at once.
     pub(super) widest: &'a mut usize,
 }
@@ -78,7 +84,11 @@ impl Search<'_, '_, '_> {
     pub(super) fn run(&mut self, first_start: usize, adjacency: &Adjacency) -> Result<bool, Fault> {
         let Workspace { gpu, levels, .. } = &mut *self.workspace;
         while levels.len() <= self.batch.order.levels.len() {
-            levels.push(LevelBuffers { rows: Buffer::new(gpu), choices: Buffer::new(gpu), ends: Buffer::new(gpu) });
+            levels.push(LevelBuffers {
+                rows: Buffer::new(gpu),
+                choices: Buffer::new(gpu),
+                ends: Buffer::new(gpu),
+            });
         }
         let starts = self.batch.starts();
         for first in (first_start..starts).step_by(self.chunk) {
@@ -113,12 +123,19 @@ impl Search<'_, '_, '_> {
         let (choices, ends) = (level.choices.room(len)?, level.ends.room(len)?);
         gpu.launch(Kernel::MeasureRows, len, &[rows, width, tables.anchors, choices, ends])?;
         let total = scanner.scan(&level.ends, len)?;
+        if matches!(self.harvest, Harvest::Counts(_)) && total as f64 > self.allowance {
+            return Err(Fault::Runaway);
+        }
 
         for first in (0..total).step_by(self.chunk) {
             if !self.clock.allows_more() {
                 return Ok(false);
             }
             let pairs = (total - first).min(self.chunk as u64) as usize;
+            self.allowance -= pairs as f64;
+            if self.allowance < 0.0 {
+                return Err(Fault::Runaway);
+            }
             *self.widest = pairs.max(*self.widest);
             let space = &mut *self.workspace;
             let (parents, vertices) = (space.parents.room(pairs)?, space.vertices.room(pairs)?);
@@ -127,8 +144,9 @@ impl Search<'_, '_, '_> {
             space.gpu.launch(Kernel::ExtendRows, pairs, &arguments)?;
             let (Tables { stamps, moments, .. }, checks) = (self.tables, tables.checks);
             let (rivals, candidates) = (tables.rivals, tables.candidates);
-            let arguments =
-                [rows, width, checks, choices, rivals, candidates, *stamps, *moments, parents, vertices, ranks];
+            let arguments = [
+                rows, width, checks, choices, rivals, candidates, *stamps, *moments, parents, vertices, ranks,
+            ];
             space.gpu.launch(Kernel::CheckRows, pairs, &arguments)?;
             let kept = space.scanner.scan(&space.ranks, pairs)? as usize;
             if kept > pairs {
@@ -138,7 +156,11 @@ impl Search<'_, '_, '_> {
                 continue;
             }
             let next = self.workspace.levels[depth + 1].rows.room(kept * (words + 1))?;
-            self.workspace.gpu.launch(Kernel::CompactRows, pairs, &[rows, width, parents, vertices, ranks, next])?;
+            self.workspace.gpu.launch(
+                Kernel::CompactRows,
+                pairs,
+                &[rows, width, parents, vertices, ranks, next],
+            )?;
             if !self.descend(depth + 1, kept)? {
                 return Ok(false);
             }
@@ -188,6 +210,7 @@ impl Search<'_, '_, '_> {
                 Ok(true)
             }
             Harvest::Rows(out) => {
+                self.allowance += (rows.len() / width) as f64 * PAIRS_PER_MATCH;
                 self.clock.pause();
                 let wanted = out(&rows);
                 self.clock.resume();

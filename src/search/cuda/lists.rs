@@ -54,7 +54,8 @@ impl DeviceLists {
 
     pub(super) fn has_room_for(&self, vertices: &[VertexId], side: &Neighbours) -> bool {
         vertices.iter().all(|&vertex| (vertex as usize) < self.vertex_limit())
-            && self.end + vertices.iter().map(|&vertex| side.of(vertex).len()).sum::<usize>() <= self.items.len()
+            && self.end + vertices.iter().map(|&vertex| side.of(vertex).len()).sum::<usize>()
+                <= self.items.len()
     }
 
     /// Uploads the lists of these vertices, none of which may be given twice.

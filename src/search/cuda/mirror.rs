@@ -81,7 +81,8 @@ impl Mirror {
         contents: &Contents,
     ) -> Result<(), Fault> {
         let adjacency = &contents.adjacency;
-        let is_gone = |(side, copy): &(&Side, &SideCopy)| copy.generation != adjacency.generation(side.link());
+        let is_gone =
+            |(side, copy): &(&Side, &SideCopy)| copy.generation != adjacency.generation(side.link());
         let gone: Vec<Side> = self.sides.iter().filter(is_gone).map(|(&side, _)| side).collect();
         gone.into_iter().for_each(|side| self.forget_side(side));
 
@@ -118,13 +119,16 @@ impl Mirror {
             let dirty = distinct(std::mem::take(&mut copy.dirty));
             if copy.lists.has_room_for(&dirty, &adjacency[side]) {
                 copy.lists.append(dirty.iter().copied(), &adjacency[side])?;
-                self.doubt(|branch, doubtful| doubtful.extend(if branch.side == side { &dirty[..] } else { &[] }));
+                self.doubt(|branch, doubtful| {
+                    doubtful.extend(if branch.side == side { &dirty[..] } else { &[] })
+                });
                 return Ok(());
             }
             self.forget_side(side);
         }
         let (link, lists) = (side.link(), DeviceLists::copy(&self.gpu, &adjacency[side])?);
-        self.sides.insert(side, SideCopy { lists, generation: adjacency.generation(link), dirty: Vec::new() });
+        self.sides
+            .insert(side, SideCopy { lists, generation: adjacency.generation(link), dirty: Vec::new() });
         self.backward.insert(link, adjacency[Side::forward(link)].opposite());
         Ok(())
     }
@@ -147,7 +151,8 @@ impl Mirror {
             None => {
                 let words = self.lists(branches[0].side).vertex_limit().div_ceil(32);
                 let candidates = Buffer::zeroed(&self.gpu, words)?;
-                self.classes.insert(id, ClassCopy { branches: branches.clone(), candidates, doubtful: vec![] });
+                self.classes
+                    .insert(id, ClassCopy { branches: branches.clone(), candidates, doubtful: vec![] });
                 Vec::new()
             }
         };

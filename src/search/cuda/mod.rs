@@ -126,7 +126,12 @@ impl Offload {
         self.count(std::slice::from_ref(job), contents).pop().map(|(_, outcome)| outcome)
     }
 
-    pub(super) fn list_one(&mut self, job: &Job<'_>, contents: &Contents, out: Consumer<'_>) -> Option<Outcome> {
+    pub(super) fn list_one(
+        &mut self,
+        job: &Job<'_>,
+        contents: &Contents,
+        out: Consumer<'_>,
+    ) -> Option<Outcome> {
         let route = self.route(std::slice::from_ref(job), |_| true, contents).pop()??;
         Some(self.list(job, route, contents, out))
     }
@@ -160,7 +165,9 @@ impl Offload {
             routes.resize_with(jobs.len(), || None);
             if let [index] = group[..] {
                 routes[index] = Some(Route::Device(Box::new(batch)));
-            } else if let Some(found) = self.on_device(|session| session.gather(&batch, room, contents)).flatten() {
+            } else if let Some(found) =
+                self.on_device(|session| session.gather(&batch, room, contents)).flatten()
+            {
                 for (&index, found) in group.iter().zip(found) {
                     room -= found.rows.len();
                     routes[index] = Some(Route::Waiting(found));
@@ -251,7 +258,12 @@ impl Offload {
     }
 
     /// The indexes of the wanted jobs that are worth a closer look, in groups that can be one batch.
-    fn groups(&self, jobs: &[Job<'_>], wanted: impl Fn(usize) -> bool, contents: &Contents) -> Vec<Vec<usize>> {
+    fn groups(
+        &self,
+        jobs: &[Job<'_>],
+        wanted: impl Fn(usize) -> bool,
+        contents: &Contents,
+    ) -> Vec<Vec<usize>> {
         let is_notable = |indexes: &mut dyn Iterator<Item = usize>| {
             let efforts = indexes.map(|index| rough_effort(&jobs[index], &contents.adjacency));
             self.takes_all() || efforts.sum::<f64>() / self.threads > TRIFLE
@@ -262,7 +274,8 @@ impl Offload {
         }
         let mut indexes: Vec<usize> = indexes.collect();
         indexes.sort_by_key(|&index| std::ptr::from_ref(jobs[index].entry));
-        let is_single = |job: &Job<'_>| job.rows().len() == job.entry.given.len() && job.scene.within.is_none();
+        let is_single =
+            |job: &Job<'_>| job.rows().len() == job.entry.given.len() && job.scene.within.is_none();
         let go_together = |&a: &usize, &b: &usize| {
             std::ptr::eq(jobs[a].entry, jobs[b].entry) && is_single(&jobs[a]) && is_single(&jobs[b])
         };
@@ -271,7 +284,13 @@ impl Offload {
     }
 
     /// The group as a batch, if it is for the device.
-    fn accept<'a>(&mut self, jobs: &[Job<'a>], group: &[usize], goal: Goal, contents: &Contents) -> Option<Batch<'a>> {
+    fn accept<'a>(
+        &mut self,
+        jobs: &[Job<'a>],
+        group: &[usize],
+        goal: Goal,
+        contents: &Contents,
+    ) -> Option<Batch<'a>> {
         let (first, adjacency) = (&jobs[group[0]], &contents.adjacency);
         let shape = &first.scene.program.shape;
         let is_eligible = first.entry.given.len() < shape.len()
@@ -281,7 +300,7 @@ impl Offload {
             return None;
         }
         let batch = Batch::new(group.iter().map(|&index| jobs[index]).collect(), adjacency);
-        let pairs = batch.pairs(adjacency);
+        let pairs = batch.pairs;
         let cpu: f64 = batch.jobs.iter().map(|job| cpu_effort(job, goal, contents, &mut self.scratch)).sum();
         if goal == Goal::Count && pairs > ENDLESS.max(cpu * SHORTCUT) {
             return None;
@@ -292,7 +311,13 @@ impl Offload {
     }
 
     /// Whether the device is the quicker way to do work that reads these sides and uploads `words` more.
-    fn wins(&mut self, work: &Work, sides: impl Iterator<Item = Side>, words: f64, contents: &Contents) -> bool {
+    fn wins(
+        &mut self,
+        work: &Work,
+        sides: impl Iterator<Item = Side>,
+        words: f64,
+        contents: &Contents,
+    ) -> bool {
         if work.cpu < TRIFLE {
             return false;
         }
@@ -317,6 +342,7 @@ impl Offload {
         self.usage.shortages = session.shortages;
         match &result {
             Ok(_) => {}
+            Err(fault @ Fault::Runaway) => tracing::debug!("redoing a search on the CPU: {fault}"),
             Err(fault @ Fault::OutOfMemory) => {
                 if self.resting_until.replace(Instant::now() + REST).is_none() {
                     tracing::warn!("searching on the CPU whenever the work does not fit: {fault}");

@@ -86,7 +86,10 @@ impl Order {
                 let shortest = anchors.clone().map(|c| adjacency[c.side].typical_len()).reduce(f64::min)?;
                 let size = shortest * OVERLAP.powi(anchors.count() as i32 - 1);
                 let narrowed = required.filter(|c| !is_anchor(c) && c.from != variable).count();
-                Some((variable, size / if narrowed == 0 && size > 1.0 { 1e-9 } else { narrowed.max(1) as f64 }))
+                Some((
+                    variable,
+                    size / if narrowed == 0 && size > 1.0 { 1e-9 } else { narrowed.max(1) as f64 },
+                ))
             };
             let ranked = members(first(shape.len()) & !bound).filter_map(rank);
             let (variable, _) = ranked.min_by(|a, b| a.1.total_cmp(&b.1)).expect("a pattern is connected");
@@ -119,14 +122,17 @@ impl Order {
     /// The estimated number of pairs of a row and a vertex that the device tries for a job.
     pub(super) fn pairs(&self, job: &Job<'_>, adjacency: &Adjacency) -> f64 {
         let (given, rows) = (&job.entry.given, job.rows());
-        let len = |c: &Constraint| match given.iter().position(|&variable| variable == c.from) {
+        // Past the first level, a vertex is in as many rows as it has neighbours.
+        let len = |c: &Constraint, depth: usize| match given.iter().position(|&variable| variable == c.from) {
             Some(at) if rows.len() == given.len() => adjacency[c.side].of(rows[at]).len() as f64,
-            Some(_) => adjacency[c.side].pairs() as f64 / adjacency[c.side].vertices().max(1) as f64,
-            None => adjacency[c.side].typical_len(),
+            Some(_) if depth == 0 => {
+                adjacency[c.side].pairs() as f64 / adjacency[c.side].vertices().max(1) as f64
+            }
+            _ => adjacency[c.side].typical_len(),
         };
         let (mut frontier, mut pairs) = ((rows.len() / given.len()) as f64, 0.0);
-        for level in &self.levels {
-            let (walked, kept) = level.fan_out(len);
+        for (depth, level) in self.levels.iter().enumerate() {
+            let (walked, kept) = level.fan_out(|c| len(c, depth));
             pairs += frontier * walked;
             frontier = (frontier * kept).min(1e30);
         }

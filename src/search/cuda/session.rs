@@ -18,14 +18,18 @@ use crate::search::shape::Constraint;
 /// Enough to fill any device, and short enough for the leash to be looked at often.
 const LARGEST_CHUNK: usize = 1 << 22;
 const SMALLEST_CHUNK: usize = 8;
+/// A hub can make a mockery of an estimate, and the CPU has shortcuts where the device has none. So
+/// a search is given up after this many times the pairs expected, and a few milliseconds' worth.
+const OVERRUN: f64 = 16.0;
+const GRACE: f64 = 4e7;
 
 /// A job's matches, in the order of the variables and without their images.
-pub(super) struct Found {
+pub(in crate::search) struct Found {
     pub(super) rows: Vec<VertexId>,
     pub(super) spent: Duration,
 }
 
-/// After any fault but [`Fault::OutOfMemory`] it must not be used again.
+/// After any fault but [`Fault::OutOfMemory`] and [`Fault::Runaway`] it must not be used again.
 pub(super) struct Session {
     gpu: Arc<Gpu>,
     mirror: Mirror,
@@ -80,7 +84,8 @@ impl Session {
             session.search(batch, 0, &mut clock, Harvest::Counts(&mut counts), contents)
         })?;
         let spent = clock.pause() / batch.jobs.len() as u32;
-        let counts = counts.iter().zip(&batch.jobs).map(|(count, job)| count * (job.images.len() as Count + 1));
+        let counts =
+            counts.iter().zip(&batch.jobs).map(|(count, job)| count * (job.images.len() as Count + 1));
         Ok(counts.map(|count| Outcome { count, spent, cut_short: !is_whole }).collect())
     }
 
@@ -141,8 +146,12 @@ impl Session {
             let len = session.chunk(2 * size_of::<u32>() * (width + 1)).min(rows.len() / width);
             session.widest = len;
             let (mut matches, mut kept) = (Buffer::new(&session.gpu), Buffer::new(&session.gpu));
-            let arguments =
-                [matches.fill(&rows[..len * width])?, Argument::number(width as u64), checks, kept.room(len)?];
+            let arguments = [
+                matches.fill(&rows[..len * width])?,
+                Argument::number(width as u64),
+                checks,
+                kept.room(len)?,
+            ];
             session.gpu.launch(Kernel::FilterMatches, len, &arguments)?;
             kept.download(len)
         })
@@ -167,7 +176,8 @@ impl Session {
         let chunk = self.chunk(Workspace::bytes_per_pair(batch));
         let Self { workspace, widest, .. } = self;
         clock.resume();
-        Search { batch, tables: &tables, workspace, clock, harvest, chunk, widest }
+        let allowance = GRACE + OVERRUN * batch.pairs;
+        Search { batch, tables: &tables, workspace, clock, harvest, chunk, allowance, widest }
             .run(first_start, &contents.adjacency)
     }
 

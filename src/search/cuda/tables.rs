@@ -43,7 +43,8 @@ impl Stamps {
         for (change, step) in self.round.iter().zip(0..) {
             let there = Side::forward(change.link);
             let halves = [(there, change.v, change.w), (adjacency[there].opposite(), change.w, change.v)];
-            stamps.extend(halves.map(|(side, v, w)| [side.index() as u32, v, w, step, change.inserted.into()]));
+            stamps
+                .extend(halves.map(|(side, v, w)| [side.index() as u32, v, w, step, change.inserted.into()]));
         }
         stamps.sort_unstable();
         Ok(*self.uploaded.insert(self.buffer.fill(stamps.as_flattened())?.records(STAMP_WORDS)))
@@ -68,7 +69,12 @@ pub(super) struct Tables {
 
 impl Tables {
     /// The mirror must be up to date for the batch.
-    pub(super) fn new(gpu: &Arc<Gpu>, batch: &Batch<'_>, mirror: &Mirror, stamps: Argument) -> Result<Self, Fault> {
+    pub(super) fn new(
+        gpu: &Arc<Gpu>,
+        batch: &Batch<'_>,
+        mirror: &Mirror,
+        stamps: Argument,
+    ) -> Result<Self, Fault> {
         let (order, job) = (&batch.order, &batch.jobs[0]);
         let (mut words, mut places) = (Vec::new(), Vec::new());
         for level in &order.levels {
