@@ -16,7 +16,8 @@ pub(crate) fn parse_query(text: &str) -> Result<Query, Error> {
     let first = text.lines().filter_map(significant).find(|line| !line.starts_with("//"));
     // `e = (a)-->(b)` is Cypher.
     if !first.is_some_and(|line| !line.contains('(') && guess::of_line(line) == Format::Graph) {
-        return Query::parse(text);
+        // An error at the end should point at the last line, and not below it.
+        return Query::parse(text.trim_end());
     }
     let (mut vertices, mut edges) = (Vec::new(), Vec::new());
     for (index, line) in text.lines().enumerate() {

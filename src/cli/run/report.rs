@@ -70,7 +70,13 @@ pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
     }
     for Unseen { pattern, kind, name, nearest } in monitor.unseen() {
         if silent.contains(&pattern.as_str()) {
-            let hint = nearest.map_or(String::new(), |nearest| format!("; did you mean `{nearest}`?"));
+            let hint = match nearest {
+                _ if kind == "property" && name == "ts" => {
+                    "; in a table, name the time column ts with --columns".into()
+                }
+                Some(nearest) => format!("; did you mean `{nearest}`?"),
+                None => String::new(),
+            };
             warn(format_args!(
                 "pattern `{pattern}` found no match, and the data never had the {kind} `{name}`{hint}"
             ));

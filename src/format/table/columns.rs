@@ -1,5 +1,6 @@
 //! What each column of a table means.
 
+use super::number::is_number;
 use crate::Error;
 use crate::format::{Rows, excerpt};
 use crate::graph::Text;
@@ -50,10 +51,21 @@ fn find(folded: &[Text], names: &[&str]) -> Option<usize> {
 pub(super) fn is_header<'a>(row: impl Iterator<Item = &'a str>, rows: Rows) -> bool {
     let folded: Vec<_> = row.map(fold).collect();
     let has = |names| find(&folded, names).is_some();
-    match rows {
+    let is_named = match rows {
         Rows::Edges => has(SRC) && has(DST),
-        Rows::Vertices => folded.len() > 1 && (has(VERTEX) || has(&["label"])),
-    }
+        // In `ann,Node` the second field is a label.
+        Rows::Vertices => {
+            folded.len() > 1
+                && (find(&folded, VERTEX) == Some(0) || has(&["label"]) || (has(VERTEX) && has(LABEL)))
+        }
+    };
+    is_named && !folded.iter().take(2).any(|name| is_number(name))
+}
+
+/// Whether a header of vertices leaves no room for doubt.
+pub(super) fn names_id_and_label(header: &[String]) -> bool {
+    let folded: Vec<_> = header.iter().map(|name| fold(name)).collect();
+    find(&folded, VERTEX).and(find(&folded, LABEL)).is_some()
 }
 
 impl Roles {

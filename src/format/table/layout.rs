@@ -96,7 +96,8 @@ pub(super) fn detect(
         |row: usize| sample[row].0 + 1 < sample[row + 1].0 && !table[row].iter().any(|word| is_measure(word));
     let (mut header, mut warning) = (found.map(|(row, _)| row), None);
     match header {
-        Some(0) => {}
+        Some(0) if options.rows == Rows::Edges || columns::names_id_and_label(&table[0]) => {}
+        Some(0) => warning = Some("took this row for a header"),
         Some(row) if is_like_data(&table, row - 1, row + 1) && !is_set_off(row - 1) => {
             if doubts && options.rows == Rows::Edges && options.columns.is_none() {
                 let (line, content) = (number(row), excerpt(sample[row].1.trim()));
@@ -175,19 +176,21 @@ fn find_header(
 
 /// The delimiter that cuts the most rows in two or more.
 fn likeliest_delimiter(sample: &[Row<'_>], candidates: &mut [Fields]) -> usize {
-    let score = |fields: &mut Fields| {
-        // In `1 2 0,5` the comma is a decimal mark.
-        let holds_an_edge =
-            |field: &str| field.split(' ').take(2).filter(|word| is_number(word)).count() == 2;
-        sample
-            .iter()
-            .filter(|(_, line)| fields.split(line).len() > 1 && !holds_an_edge(fields.get(0)))
-            .count()
-    };
+    let score =
+        |fields: &mut Fields| sample.iter().filter(|(_, line)| is_well_cut(fields.split(line))).count();
     let scores: Vec<_> = candidates.iter_mut().map(score).collect();
     // Spaces turn up inside fields, so a delimiter that cuts most rows beats them even if they cut all.
     let best = scores.iter().copied().max().unwrap_or(0);
     scores.iter().position(|&score| 2 * score > best).unwrap_or(0)
+}
+
+/// In `1 2 {'w': 1, 'x': 2}` the comma is in a third field, and in `a b 0,5` it is a decimal mark.
+fn is_well_cut(fields: &Fields) -> bool {
+    let words: Vec<_> = fields.get(0).split(' ').take(4).map(is_number).collect();
+    let splits_number = fields.delimiter() == Delimiter::Byte(b',')
+        && words.get(2) == Some(&true)
+        && fields.get(1).starts_with(|c: char| c.is_ascii_digit());
+    fields.len() > 1 && !words.starts_with(&[true, true]) && !splits_number
 }
 
 fn is_measure(field: &str) -> bool {

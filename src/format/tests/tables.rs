@@ -64,6 +64,8 @@ fn without_a_header_the_first_two_columns_are_the_ends() {
     {
         assert_eq!(read(text).clean(), [edge("1", "2"), edge("3", "4")], "{text}");
     }
+    assert_eq!(read("a b 0,5\n").clean(), [edge("a", "b")]);
+    assert_eq!(read("1,2,from,to\n").clean(), [edge("1", "2")]);
     assert_eq!(read("New York,Los Angeles\n").clean(), [edge("New York", "Los Angeles")]);
     let colons = ReadOptions { delimiter: ":".parse().ok(), ..ReadOptions::default() };
     assert_eq!(read_with("a b:c,d\n", colons).clean(), [edge("a b", "c,d")]);
@@ -147,12 +149,15 @@ fn label_files_declare_vertices() {
     let expected =
         [r#"{"op":"add_vertex","id":1,"label":"007"}"#, r#"{"op":"add_vertex","id":2,"label":"B"}"#]
             .map(event);
-    for text in
-        ["1 007\n2 B\n", "ID,Label\n1,007\n2,B\n", "label;account\n007;1\nB;2\n", "node,dept\n1,007\n2,B\n"]
-    {
+    for text in ["1 007\n2 B\n", "ID,Label\n1,007\n2,B\n", "type;node\n007;1\nB;2\n"] {
         assert_eq!(read(text).clean(), expected, "{text}");
     }
-    assert_eq!(read("person,dept\n1,007\n2,B\n").warned(&["header"]), expected);
+    for text in ["person,dept\n1,007\n2,B\n", "node,dept\n1,007\n2,B\n", "label;account\n007;1\nB;2\n"] {
+        assert_eq!(read(text).warned(&["in:1:", "header"]), expected, "{text}");
+    }
+    for text in ["ann,Node\nbo,Node\n", "1,Label\n2,Id\n"] {
+        assert_eq!(read(text).clean().len(), 2, "{text}");
+    }
     let with_props = event(r#"{"op":"add_vertex","id":"a","label":"A","props":{"risk":7}}"#);
     assert_eq!(read("id,label,risk\na,A,7\n").clean(), [with_props]);
     read("a,A\nb\n").refused(&["in:2:", "no label"]);
