@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::backend::BackendFlags;
 use super::failure::warn;
 use super::units;
 use crate::format::{Columns, DateOrder, DecimalMark, Delimiter, Format, ReadOptions};
@@ -124,6 +125,9 @@ pub(super) struct EngineFlags {
     /// Memory for whole matches, over all patterns. Never changes the result
     #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = units::bytes)]
     pub(super) match_cache: usize,
+
+    #[command(flatten)]
+    pub(super) backend: BackendFlags,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

@@ -3,6 +3,7 @@
 //! Each subcommand is a file with an `Args` and a `run`. Its flags can also be set by variables and
 //! by `--config` without doing anything: see `config`.
 
+mod backend;
 mod config;
 mod convert;
 mod explain;

@@ -81,7 +81,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Parsing::for_threads(setup.settings.threads)
     };
 
-    let mut monitor = Monitor::new(setup.settings.clone());
+    let mut monitor = Monitor::new(setup.settings.clone()).with_device(args.engine.backend.device()?);
     let skipped = setup.feed(|events| monitor.load(events))?;
     let mut run = Run { monitor, observer, output: Output::new(args.emit, args.on_error) };
     run.start(if args.skip_initial { Initial::Skip } else { Initial::Report })?;
@@ -93,6 +93,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         report::print_summary(&monitor, skipped, load, stream)?;
     }
     warn_of_surprises(&monitor, skipped);
+    monitor.log_usage();
     observer.linger(&monitor)?;
     // The process is about to end, which frees a large graph much sooner than dropping it would.
     std::mem::forget(monitor);
