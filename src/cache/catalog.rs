@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::link::{Link, LinkKey, Role, Span};
-use crate::graph::{Graph, LabelId, Pair, VertexId};
+use crate::graph::{EdgeData, EdgeKey, Edges, Graph, LabelId, Pair, VertexId, View};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct LinkId(pub(super) u32);
@@ -46,6 +46,24 @@ struct Route {
     reversed: bool,
     /// The index entry alone proves that a bare edge between two vertices makes or breaks the pair.
     certain: bool,
+    symmetric: bool,
+}
+
+impl Route {
+    /// The link's pair for an edge.
+    #[inline]
+    fn orient(self, (src, dst): Pair) -> Pair {
+        let swapped = if self.symmetric { dst < src } else { self.reversed };
+        if swapped { (dst, src) } else { (src, dst) }
+    }
+}
+
+/// An edge with at most a label, which is or was the only one from its source to another vertex.
+#[derive(Clone, Copy)]
+pub(crate) struct BareEdge {
+    pub(crate) ends: Pair,
+    pub(crate) labels: Triple,
+    pub(crate) inserted: bool,
 }
 
 #[derive(Default)]
@@ -141,34 +159,24 @@ impl Catalog {
         }
     }
 
-    #[inline]
-    fn oriented(&self, route: Route, (src, dst): Pair) -> Pair {
-        match self.link(route.link).symmetric {
-            true => (src.min(dst), src.max(dst)),
-            false if route.reversed => (dst, src),
-            false => (src, dst),
-        }
-    }
-
-    /// Appends the changes made by the only edge from `src` to another vertex `dst`, a bare one,
-    /// which has just been inserted or removed. Those that destroy matches come first.
+    /// Appends the changes that the edge has just made. Those that destroy matches come first.
+    /// Only the vertices are read through `view`.
     #[inline]
     pub(crate) fn changes_of_bare_edge(
         &self,
-        graph: &Graph,
-        (src, dst): Pair,
-        labels: Triple,
-        inserted: bool,
+        edge: BareEdge,
+        view: View<'_>,
+        edges: &Edges,
         changes: &mut Vec<Change>,
     ) {
         let first = changes.len();
-        self.each_route(labels, |route| {
-            let (v, w) = self.oriented(route, (src, dst));
+        self.each_route(edge.labels, |route| {
             if route.certain {
+                let ((v, w), inserted) = (route.orient(edge.ends), edge.inserted);
                 let effect = if inserted { Effect::Creates } else { Effect::Destroys };
                 changes.push(Change { effect, link: route.link, v, w, inserted });
             } else {
-                self.judge_bare_edge(graph, route.link, (v, w), (src, dst), labels[1], inserted, changes);
+                self.judge_bare_edge(route, edge, view, edges, changes);
             }
         });
         if changes.len() > first + 1 {
@@ -176,27 +184,24 @@ impl Catalog {
         }
     }
 
-    #[allow(clippy::too_many_arguments)]
     fn judge_bare_edge(
         &self,
-        graph: &Graph,
-        id: LinkId,
-        (v, w): Pair,
-        (src, dst): Pair,
-        label: LabelId,
-        inserted: bool,
+        route: Route,
+        edge: BareEdge,
+        view: View<'_>,
+        edges: &Edges,
         changes: &mut Vec<Change>,
     ) {
-        let (link, view) = (self.link(id), graph.now());
-        let key = crate::graph::EdgeKey { label, id: None };
+        let (link, (v, w)) = (self.link(route.link), route.orient(edge.ends));
+        let accepts = |key: &EdgeKey, data: &EdgeData| link.edge.accepts_edge(view, key, data);
         if link.spans(v, w)
             && link.from.accepts_vertex(view, v)
             && link.to.accepts_vertex(view, w)
-            && link.edge.accepts_edge(view, &key, &Default::default())
+            && accepts(&EdgeKey { label: edge.labels[1], id: None }, &EdgeData::default())
         {
-            let two_ways = link.key.span == Span::Either && !graph.edges.is_undirected();
-            let backed = two_ways && link.edge.connects(view, dst, src);
-            record(id, link, (v, w), backed || !inserted, backed || inserted, changes);
+            let two_ways = link.key.span == Span::Either && !edges.is_undirected();
+            let backed = two_ways && edges.any((edge.ends.1, edge.ends.0), accepts);
+            record(route.link, link, (v, w), backed || !edge.inserted, backed || edge.inserted, changes);
         }
     }
 
@@ -208,7 +213,7 @@ impl Catalog {
         let mut suspect_edge = |pair: Pair, label: LabelId| {
             let ends = [before, after].map(|view| view.label(pair.0).zip(view.label(pair.1)));
             for (src, dst) in ends.into_iter().take(if ends[0] == ends[1] { 1 } else { 2 }).flatten() {
-                let suspect = |route: Route| suspects.push((route.link, self.oriented(route, pair)));
+                let suspect = |route: Route| suspects.push((route.link, route.orient(pair)));
                 self.each_route([src, label, dst], suspect);
             }
         };
@@ -283,10 +288,13 @@ fn routes(id: LinkId, link: &Link, undirected: bool) -> SmallVec<[(Triple, Route
     let certain = one_way && link.key.role == Role::Required && tests.iter().all(|test| test.is_simple());
     let mut routes = SmallVec::new();
     if link.key.span != Span::Vertices {
-        routes.push(([from, edge, to], Route { link: id, reversed: false, certain }));
+        routes.push((
+            [from, edge, to],
+            Route { link: id, reversed: false, certain, symmetric: link.symmetric },
+        ));
     }
     if link.key.span == Span::Either && !link.symmetric {
-        routes.push(([to, edge, from], Route { link: id, reversed: true, certain }));
+        routes.push(([to, edge, from], Route { link: id, reversed: true, certain, symmetric: false }));
     }
     routes
 }

@@ -17,7 +17,7 @@ mod schedule;
 mod tree;
 
 pub(crate) use adjacency::{Adjacency, Moment, Neighbours, Side};
-pub(crate) use catalog::{Catalog, Change, Effect, LinkId};
+pub(crate) use catalog::{BareEdge, Catalog, Change, Effect, LinkId};
 pub(crate) use class::{Branch, Class, ClassId};
 pub(crate) use classes::Classes;
 pub(crate) use element::{Test, edge_property, vertex_property};

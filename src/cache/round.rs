@@ -115,6 +115,11 @@ impl Contents {
         }
     }
 
+    /// Leaves the links as they were before a round of one change was opened.
+    pub(crate) fn abandon_round(&mut self, change: &Change) {
+        self.close_round(&[Change { inserted: !change.inserted, ..*change }]);
+    }
+
     /// Makes the candidate sets exact. Opening a round does this by itself.
     #[inline]
     pub(crate) fn settle(&mut self) {

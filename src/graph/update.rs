@@ -11,8 +11,8 @@ use super::journal::{OldEdge, OldVertex};
 use super::numbering::Numbering;
 use super::store::GONE;
 use super::{
-    EdgeData, EdgeKey, Journal, LabelId, Name, Pair, Props, Store, Text, TimeUnit, Timestamp, UNLABELLED,
-    VertexId, View,
+    EdgeData, EdgeKey, Journal, LabelId, Loan, Name, Pair, Props, Store, Text, TimeUnit, Timestamp,
+    UNLABELLED, VertexId, View,
 };
 
 /// Property names are remembered only to suggest spellings, so there is no need to keep them all.
@@ -210,41 +210,18 @@ impl Graph {
         }
     }
 
-    /// The commonest change, without the journal: a first edge between two different vertices,
-    /// with at most a label. Returns that label, or `None` if the general way is needed.
+    /// Until [`Graph::take_back`], the graph shows no edges and only its vertices may be read.
     #[inline]
-    pub(crate) fn add_bare_edge(
-        &mut self,
-        src: VertexId,
-        dst: VertexId,
-        label: Option<&Text>,
-    ) -> Option<LabelId> {
-        let store = &mut self.store;
-        let label = label.map_or(UNLABELLED, |label| store.edge_labels.record(label));
-        let pair = store.edges.pair(src, dst);
-        (Edges::fits_entry(label) && store.edges.insert_bare(pair, label)).then_some(label)
+    pub(crate) fn lend(&mut self) -> Loan {
+        Loan {
+            edges: std::mem::take(&mut self.store.edges),
+            labels: std::mem::take(&mut self.store.edge_labels),
+        }
     }
 
-    /// The reverse of [`Graph::add_bare_edge`], for when both ends stay.
     #[inline]
-    pub(crate) fn remove_bare_edge(
-        &mut self,
-        src: VertexId,
-        dst: VertexId,
-        label: Option<&Text>,
-    ) -> Option<LabelId> {
-        let store = &mut self.store;
-        let stays = |end| store.edges.entries().get(end).len() > 1 || store.declared.get(end);
-        if !stays(src) || !stays(dst) {
-            return None;
-        }
-        let wanted = match label {
-            Some(label) => Some(store.edge_labels.find(label)?),
-            None => None,
-        };
-        store
-            .edges
-            .remove_bare(store.edges.pair(src, dst), |found| wanted.is_none_or(|wanted| wanted == found))
+    pub(crate) fn take_back(&mut self, loan: Loan) {
+        (self.store.edges, self.store.edge_labels) = (loan.edges, loan.labels);
     }
 
     /// Starts to collect edges for [`Graph::load_bare_edge`]. The graph must have none yet.

@@ -4,11 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use smallvec::SmallVec;
+
 use super::books::Books;
 use super::edit::Editor;
-use super::intake::{Ends, Intake, LOOK_AHEAD, Phase};
+use super::intake::{Intake, Phase};
 use super::report::{Reporter, Task};
-use super::rounds::{Owner, Replacements, Rounds};
+use super::rounds::{Pending, Replacements, Rounds};
+use super::scout::Scout;
 use super::watch::{Engine, Watch, Watches};
 use super::{Budget, Detail, Event, Settings, Sign, Silence, Sink, Totals};
 use crate::Error;
@@ -39,14 +42,14 @@ pub struct Monitor {
     pub(super) seq: u64,
     pub(super) rejected: u64,
     pub(super) initial: Initial,
-    /// The graph runs ahead of the caches by these changes, which belong to these events.
-    pending: Vec<Change>,
-    owners: Vec<Owner>,
+    pub(super) pending: Pending,
+    /// How many of the latest events were bare.
+    pub(super) bare_streak: usize,
     /// How many changes there have been, and at how many the plans are next looked over.
     changes_seen: usize,
     next_review: usize,
     /// By event: the suspensions to repeat, each as pattern and reason.
-    suspensions: BTreeMap<u64, Vec<(Text, String)>>,
+    pub(super) suspensions: BTreeMap<u64, Vec<(Text, String)>>,
 }
 
 impl Monitor {
@@ -61,8 +64,8 @@ impl Monitor {
             seq: 0,
             rejected: 0,
             initial: Initial::Report,
-            pending: Vec::new(),
-            owners: Vec::new(),
+            pending: Pending::default(),
+            bare_streak: 0,
             changes_seen: 0,
             next_review: 0,
             suspensions: BTreeMap::new(),
@@ -75,18 +78,14 @@ impl Monitor {
         if self.intake.graph.edges.len() == 0 && !self.intake.graph.is_in_bulk() {
             self.intake.graph.begin_bulk();
         }
-        for (chunk, first) in events.chunks(LOOK_AHEAD).zip((0..).step_by(LOOK_AHEAD)) {
-            for ((event, ends), index) in chunk.iter().zip(self.intake.look_ahead(chunk)).zip(first..) {
-                let is_done = match self.intake.graph.is_in_bulk() {
-                    true => self.intake.try_bulk(event, ends),
-                    false => {
-                        self.intake.try_bare(event, ends, &self.caches.catalog, &mut self.pending).is_some()
-                    }
-                };
-                if !is_done {
-                    self.load_one(event).map_err(|cause| (index, cause))?;
-                }
+        let mut scout = Scout::new(events);
+        while let Some(event) = scout.current() {
+            let graph = &self.intake.graph;
+            let ends = scout.look(graph, (!graph.is_in_bulk()).then_some(&graph.edges));
+            if !(graph.is_in_bulk() && self.intake.try_bulk(event, ends)) {
+                self.load_one(event).map_err(|cause| (scout.position(), cause))?;
             }
+            scout.advance();
         }
         self.intake.graph.recycle();
         Ok(())
@@ -181,11 +180,14 @@ impl Monitor {
     /// before this returns. How a stream is cut into micro-batches never changes the results.
     pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
         debug_assert!(!self.intake.graph.is_in_bulk(), "loading has not ended");
-        for chunk in events.chunks(LOOK_AHEAD) {
-            for (event, ends) in chunk.iter().zip(self.intake.look_ahead(chunk)) {
-                self.step(event, ends, sink)?;
+        let mut scout = Scout::new(events);
+        while let Some(event) = scout.current() {
+            if self.apply_bare(&mut scout, sink)? == 0 {
+                scout.look(&self.intake.graph, Some(&self.intake.graph.edges));
+                scout.advance();
+                self.step(event, sink)?;
             }
-            if self.pending.len() >= PENDING {
+            if self.pending.changes.len() >= PENDING {
                 self.flush(sink)?;
             }
         }
@@ -195,56 +197,39 @@ impl Monitor {
         Ok(())
     }
 
-    #[inline]
-    fn step(&mut self, event: &Event, ends: Ends, sink: &mut dyn Sink) -> Result<(), Error> {
+    fn step(&mut self, event: &Event, sink: &mut dyn Sink) -> Result<(), Error> {
         self.seq += 1;
-        let first = self.pending.len();
-        let is_bare = !self.watches.need_journal()
-            && self.suspensions.is_empty()
-            && self.intake.try_bare(event, ends, &self.caches.catalog, &mut self.pending).is_some();
-        if !is_bare && !self.step_with_journal(event, sink)? {
-            return Ok(());
-        }
-        if self.pending.len() > first {
-            self.owners.push(Owner { end: self.pending.len(), seq: self.seq, ts: event.ts });
-            if self.pending[first..].iter().any(|change| self.watches.is_urgent(change.link)) {
-                self.flush_urgent(first, sink)?;
-            }
-        }
-        if !is_bare {
-            self.intake.graph.forget();
-        }
-        Ok(())
-    }
-
-    /// Returns whether the event's changes are now pending, as opposed to its being done with.
-    #[inline(never)]
-    fn step_with_journal(&mut self, event: &Event, sink: &mut dyn Sink) -> Result<bool, Error> {
         let drafts = match self.intake.admit(event, Phase::Streaming, &self.watches) {
             Ok(drafts) => drafts,
             Err(cause) => {
                 self.flush(sink)?;
                 self.rejected += 1;
-                return sink.rejected(self.seq, cause).map(|()| false);
+                return sink.rejected(self.seq, cause);
             }
         };
-        if drafts.is_empty() && !self.suspensions.contains_key(&self.seq) {
-            self.intake.apply(event);
-            self.caches.catalog.changes_of_event(&self.intake.graph, &mut self.pending);
-            return Ok(true);
+        if !drafts.is_empty() || self.suspensions.contains_key(&self.seq) {
+            self.flush(sink)?;
+            self.books.turn_to(self.seq, event.ts, sink)?;
+            self.repeat_suspensions(sink)?;
+            self.replace_patterns(event, drafts, sink)?;
+            self.suspensions.remove(&self.seq);
+            return Ok(());
         }
-        self.flush(sink)?;
-        self.books.turn_to(self.seq, event.ts, sink)?;
-        self.repeat_suspensions(sink)?;
-        self.replace_patterns(event, drafts, sink)?;
-        self.suspensions.remove(&self.seq);
-        Ok(false)
+        let first = self.pending.changes.len();
+        self.intake.apply(event);
+        self.caches.catalog.changes_of_event(&self.intake.graph, &mut self.pending.changes);
+        self.pending.claim(first, self.seq, event.ts);
+        if self.watches.any_urgent(&self.pending.changes[first..]) {
+            self.flush_urgent(sink)?;
+        }
+        self.intake.graph.forget();
+        Ok(())
     }
 
-    /// Flushes right after an event whose changes, from `first` on, reach a pattern that cannot wait.
-    #[inline(never)]
-    fn flush_urgent(&mut self, first: usize, sink: &mut dyn Sink) -> Result<(), Error> {
-        let (changes, ts) = (self.pending[first..].to_vec(), self.owners.last().and_then(|owner| owner.ts));
+    /// Flushes right after an event whose changes reach a pattern that cannot wait.
+    pub(super) fn flush_urgent(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
+        let changes = SmallVec::<[Change; 4]>::from(self.pending.of_last_event());
+        let ts = self.pending.owners.last().and_then(|owner| owner.ts);
         self.run_pending(sink)?;
         self.books.turn_to(self.seq, ts, sink)?;
         self.update_simulations(&changes, sink)?;
@@ -258,28 +243,29 @@ impl Monitor {
         Ok(())
     }
 
+    #[inline]
     fn run_pending(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
-        let (mut pending, mut owners) = (std::mem::take(&mut self.pending), std::mem::take(&mut self.owners));
-        self.run_rounds(&pending, &owners, &[], sink)?;
-        pending.clear();
-        owners.clear();
-        (self.pending, self.owners) = (pending, owners);
+        if !self.pending.changes.is_empty() {
+            let mut pending = std::mem::take(&mut self.pending);
+            self.run_rounds(&pending, &[], sink)?;
+            pending.clear();
+            self.pending = pending;
+        }
         Ok(())
     }
 
     pub(super) fn run_rounds(
         &mut self,
-        changes: &[Change],
-        owners: &[Owner],
+        pending: &Pending,
         replacements: Replacements<'_>,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
         let reporter = Reporter { graph: &self.intake.graph, books: &mut self.books, sink };
         let Caches { contents, workers, .. } = &mut self.caches;
         Rounds { watches: &self.watches, replacements, workers, backends: &mut self.backends, reporter }
-            .run(changes, owners, contents)?;
+            .run(pending, contents)?;
         contents.settle();
-        self.changes_seen += changes.len();
+        self.changes_seen += pending.changes.len();
         Ok(())
     }
 

@@ -5,18 +5,12 @@ use std::time::{Duration, SystemTime};
 
 use super::watch::Watches;
 use super::{Event, Op, Settings};
-use crate::cache::{Catalog, Change};
-use crate::graph::{EdgeFields, Graph, Name, Text, Timestamp, VertexId};
+
+use crate::graph::{EdgeFields, Graph, Pair, Text, Timestamp};
 use crate::pattern::EdgeEdit;
 use crate::{Error, Pattern};
 
-/// Events whose vertices are fetched into the processor's cache together.
-pub(super) const LOOK_AHEAD: usize = 32;
-
 const DAY: Duration = Duration::from_secs(86_400);
-
-/// The numbers of an edge event's ends, if both were known when it was looked at.
-pub(super) type Ends = Option<(VertexId, VertexId)>;
 
 /// What an event makes of a pattern.
 pub(super) struct Draft {
@@ -61,33 +55,9 @@ impl Intake {
         Self { graph, settings, clock: None, late: 0, wall_clock: None }
     }
 
-    /// Finds the ends of up to [`LOOK_AHEAD`] events. Each pass starts the loads that the next
-    /// one needs, so that the cache misses of different events overlap.
-    #[inline]
-    pub(super) fn look_ahead(&self, events: &[Event]) -> [Ends; LOOK_AHEAD] {
-        let mut names = [None; LOOK_AHEAD];
-        for (event, names) in events.iter().zip(&mut names) {
-            if let Op::AddEdge(edge) | Op::RemoveEdge(edge) = &event.op {
-                let (src, dst) = *names.insert((Name::of(&edge.src), Name::of(&edge.dst)));
-                self.graph.prefetch_name(src);
-                self.graph.prefetch_name(dst);
-            }
-        }
-        let mut ends = [None; LOOK_AHEAD];
-        for (names, ends) in names[..events.len()].iter().zip(&mut ends) {
-            *ends = names.and_then(|(src, dst)| self.graph.resolve(src).zip(self.graph.resolve(dst)));
-        }
-        if !self.graph.is_in_bulk() {
-            let (entries, vertices) = (self.graph.edges.entries(), ends[..events.len()].iter().flatten());
-            vertices.clone().for_each(|&(src, dst)| _ = [src, dst].map(|end| entries.prefetch_head(end)));
-            vertices.for_each(|&(src, dst)| _ = [src, dst].map(|end| entries.prefetch_items(end)));
-        }
-        ends
-    }
-
     /// Takes the event in bulk, or else ends the bulk if the event would disturb it.
     #[inline]
-    pub(super) fn try_bulk(&mut self, event: &Event, ends: Ends) -> bool {
+    pub(super) fn try_bulk(&mut self, event: &Event, ends: Option<Pair>) -> bool {
         match &event.op {
             Op::AddEdge(edge) if event.ts.is_none() && self.graph.load_bare_edge(edge, ends) => return true,
             Op::AddVertex { id, label, props } if event.ts.is_none() => {
@@ -99,36 +69,6 @@ impl Intake {
             _ => self.graph.end_bulk(),
         }
         false
-    }
-
-    /// Applies the event if it only adds or removes a bare edge, and appends its changes.
-    #[inline]
-    pub(super) fn try_bare(
-        &mut self,
-        event: &Event,
-        ends: Ends,
-        catalog: &Catalog,
-        changes: &mut Vec<Change>,
-    ) -> Option<()> {
-        let (Op::AddEdge(edge) | Op::RemoveEdge(edge)) = &event.op else { return None };
-        let inserted = matches!(event.op, Op::AddEdge(_));
-        let (src, dst) =
-            ends.filter(|(src, dst)| src != dst && edge.id.is_none() && self.settings.window.is_none())?;
-        let graph = &mut self.graph;
-        let (src_label, dst_label) = (graph.label_of_resolved(src)?, graph.label_of_resolved(dst)?);
-        let label = if inserted {
-            let keeps = |given: &Option<Text>, has| {
-                given.as_ref().is_none_or(|l| graph.vertex_labels.find(l) == Some(has))
-            };
-            let is_bare = event.ts.is_none() && edge.props.is_none();
-            (is_bare && keeps(&edge.src_label, src_label) && keeps(&edge.dst_label, dst_label))
-                .then_some(())?;
-            graph.add_bare_edge(src, dst, edge.label.as_ref())?
-        } else {
-            graph.remove_bare_edge(src, dst, edge.label.as_ref())?
-        };
-        catalog.changes_of_bare_edge(graph, (src, dst), [src_label, label, dst_label], inserted, changes);
-        Some(())
     }
 
     /// Decides whether the event stands, changing nothing, and works out what it makes of the

@@ -2,6 +2,7 @@
 
 mod api;
 mod backend;
+mod bare;
 mod books;
 mod edit;
 mod engine;
@@ -13,6 +14,7 @@ mod page;
 mod replace;
 mod report;
 mod rounds;
+mod scout;
 mod settings;
 mod sink;
 mod snapshot;

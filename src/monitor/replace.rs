@@ -7,7 +7,7 @@
 use super::edit::{Editor, counterpart};
 use super::intake::{Draft, Drafts};
 use super::report::Reporter;
-use super::rounds::Owner;
+use super::rounds::Pending;
 use super::watch::{Engine, Watch};
 use super::{Event, Monitor, Sign, Sink};
 use crate::Error;
@@ -53,15 +53,18 @@ impl Monitor {
         self.intake.apply(event);
         let mut changes = Vec::new();
         self.caches.catalog.changes_of_event(&self.intake.graph, &mut changes);
-        let (destroying, creating) =
-            changes.split_at(changes.partition_point(|c| c.effect == Effect::Destroys));
-        let owner = [Owner { end: usize::MAX, seq: self.seq, ts: event.ts }];
+        let [destroying, creating] = [Effect::Destroys, Effect::Creates].map(|effect| {
+            let changes = changes.iter().copied().filter(|change| change.effect == effect).collect();
+            let mut pending = Pending { changes, ..Pending::default() };
+            pending.claim(0, self.seq, event.ts);
+            pending
+        });
 
         let others: Vec<_> = passages
             .iter()
             .map(|p| (p.slot, counterpart(self.watches.get(p.slot), p.new.as_ref())))
             .collect();
-        self.run_rounds(destroying, &owner, &others, sink)?;
+        self.run_rounds(&destroying, &others, sink)?;
         for passage in &mut passages {
             self.switch(passage, !changes.is_empty(), sink)?;
         }
@@ -69,7 +72,7 @@ impl Monitor {
             .iter()
             .map(|p| (p.slot, counterpart(self.watches.get(p.slot), p.old.as_ref())))
             .collect();
-        self.run_rounds(creating, &owner, &others, sink)?;
+        self.run_rounds(&creating, &others, sink)?;
         self.update_simulations(&changes, sink)?;
 
         for passage in passages {

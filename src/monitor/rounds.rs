@@ -1,8 +1,10 @@
 //! Takes pending changes through the caches and the searches, a round at a time.
 
-use super::Sign;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::report::{Reporter, Task};
 use super::watch::{Watch, Watches};
+use super::{Detail, Sign};
 use crate::Error;
 use crate::cache::{Change, Contents, Effect, Moment, Side};
 use crate::graph::{Timestamp, VertexId};
@@ -13,6 +15,9 @@ use crate::workers::Workers;
 /// waking them, but stamps more of the lists that the searches read.
 const ROUND: usize = if cfg!(test) { 7 } else { 1024 };
 
+/// The estimated nanoseconds from which a search is left for when other threads can share it.
+const LIGHT: f32 = if cfg!(test) { 60.0 } else { 200_000.0 };
+
 /// An event that has changes.
 #[derive(Clone, Copy)]
 pub(super) struct Owner {
@@ -20,6 +25,53 @@ pub(super) struct Owner {
     pub(super) end: usize,
     pub(super) seq: u64,
     pub(super) ts: Option<Timestamp>,
+}
+
+/// The changes by which the graph is ahead of the caches.
+#[derive(Default)]
+pub(super) struct Pending {
+    pub(super) changes: Vec<Change>,
+    pub(super) owners: Vec<Owner>,
+    /// How many of the changes have been dealt with after all.
+    pub(super) done: usize,
+}
+
+impl Pending {
+    /// Gives the changes from `first` on to an event.
+    #[inline]
+    pub(super) fn claim(&mut self, first: usize, seq: u64, ts: Option<Timestamp>) {
+        if self.changes.len() > first {
+            self.owners.push(Owner { end: self.changes.len(), seq, ts });
+        }
+    }
+
+    /// The changes of the last event that had any.
+    pub(super) fn of_last_event(&self) -> &[Change] {
+        &self.changes[self.owners.iter().nth_back(1).map_or(0, |owner| owner.end)..]
+    }
+
+    pub(super) fn append(&mut self, later: Self) {
+        let first = self.changes.len();
+        self.changes.extend(later.changes);
+        self.owners.extend(later.owners.into_iter().map(|owner| Owner { end: owner.end + first, ..owner }));
+    }
+
+    /// Finds the owner of each change in turn, from the first that is not done.
+    fn owner_finder<'a>(&'a self) -> impl FnMut(usize) -> &'a Owner {
+        let mut owners = &self.owners[self.owners.partition_point(|owner| owner.end <= self.done)..];
+        move |change| {
+            while owners[0].end <= change {
+                owners = &owners[1..];
+            }
+            &owners[0]
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.changes.clear();
+        self.owners.clear();
+        self.done = 0;
+    }
 }
 
 /// For the patterns that the current event replaces: the slot, and the version that is not in it
@@ -48,38 +100,37 @@ struct Assignment<'a> {
 type Lookup<'a> = (Option<(&'a Change, usize)>, Vec<VertexId>);
 
 impl<'a> Rounds<'a> {
-    pub(super) fn run(
-        &mut self,
-        changes: &'a [Change],
-        mut owners: &'a [Owner],
-        contents: &mut Contents,
-    ) -> Result<(), Error> {
+    pub(super) fn run(&mut self, pending: &'a Pending, contents: &mut Contents) -> Result<(), Error> {
         let limit = if self.workers.len() > 1 { ROUND } else { 1 };
-        let (mut first, mut lookup) = (0, Lookup::default());
+        let (changes, mut owner_of) = (&pending.changes, pending.owner_finder());
+        let (mut first, mut lookup) = (pending.done, Lookup::default());
         while first < changes.len() {
             let len = contents.open_round(&changes[first..], limit, self.workers);
             let round = &changes[first..first + len];
             self.backends.begin_round(round);
-            let mut owner_of = |step: usize| {
-                while owners[0].end <= first + step {
-                    owners = &owners[1..];
-                }
-                &owners[0]
-            };
             if limit == 1 {
                 self.prefetch(&changes[first..], contents);
-                self.search_alone(&round[0], owner_of(0), contents, &mut lookup)?;
+                self.search_alone(&round[0], owner_of(first), contents, &mut lookup)?;
             } else {
                 let (mut counted, mut listed) = ((Vec::new(), Vec::new()), (Vec::new(), Vec::new()));
+                let usual =
+                    if self.reporter.books.detail == Detail::Counts { &mut counted } else { &mut listed };
+                *usual = (Vec::with_capacity(len), Vec::with_capacity(len));
                 for (step, change) in round.iter().enumerate() {
                     self.prefetch(&round[step..], contents);
-                    self.assign(change, step, owner_of(step), contents, |rounds, assignment, job| {
-                        let only_counts = assignment.task.only_counts(rounds.reporter.books.detail);
-                        let (assignments, jobs) = if only_counts { &mut counted } else { &mut listed };
-                        assignments.push(assignment);
-                        jobs.push(job);
-                        Ok(())
-                    })?;
+                    self.assign(
+                        change,
+                        step,
+                        owner_of(first + step),
+                        contents,
+                        |rounds, assignment, job| {
+                            let only_counts = assignment.task.only_counts(rounds.reporter.books.detail);
+                            let (assignments, jobs) = if only_counts { &mut counted } else { &mut listed };
+                            assignments.push(assignment);
+                            jobs.push(job);
+                            Ok(())
+                        },
+                    )?;
                 }
                 self.search_together(counted, listed, contents, &mut lookup)?;
             }
@@ -88,6 +139,37 @@ impl<'a> Rounds<'a> {
             first += len;
         }
         Ok(())
+    }
+
+    /// Counts on this thread alone, until `stop` is set or a search is heavy. Returns how many of
+    /// the changes are then done. Every pattern must be one that is only counted.
+    pub(super) fn count_while_light(
+        &mut self,
+        pending: &'a Pending,
+        contents: &mut Contents,
+        stop: &AtomicBool,
+    ) -> Result<usize, Error> {
+        let (changes, mut owner_of, mut counts) = (&pending.changes, pending.owner_finder(), Vec::new());
+        for at in pending.done..changes.len() {
+            if stop.load(Ordering::Relaxed) {
+                return Ok(at);
+            }
+            contents.open_round(&changes[at..], 1, self.workers);
+            self.prefetch(&changes[at..], contents);
+            self.assign(&changes[at], 0, owner_of(at), contents, |rounds, assignment, job| {
+                counts.push((assignment, rounds.backends.count_if_light(&job, LIGHT, contents)));
+                Ok(())
+            })?;
+            if counts.iter().any(|(_, outcome)| outcome.is_none()) {
+                contents.abandon_round(&changes[at]);
+                return Ok(at);
+            }
+            for (assignment, outcome) in counts.drain(..) {
+                assignment.report_count(outcome.unwrap_or_default(), &mut self.reporter)?;
+            }
+            contents.close_round(&changes[at..=at]);
+        }
+        Ok(changes.len())
     }
 
     /// Starts loading what the searches of the changes a little way into `upcoming` will read first.

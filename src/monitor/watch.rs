@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
 
 use crate::Pattern;
-use crate::cache::{Caches, LinkId};
+use crate::cache::{Caches, Change, LinkId};
 use crate::graph::{Graph, Text};
 use crate::search::Matcher;
 use crate::simulation::Simulation;
@@ -100,6 +100,7 @@ pub(super) struct Watches {
     free: Vec<usize>,
     by_link: Vec<Readers>,
     looking_back: usize,
+    urgent: usize,
 }
 
 impl Watches {
@@ -128,8 +129,16 @@ impl Watches {
     }
 
     #[inline]
-    pub(super) fn is_urgent(&self, link: LinkId) -> bool {
-        self.by_link.get(link.index()).is_some_and(|readers| readers.urgent > 0)
+    pub(super) fn has_urgent(&self) -> bool {
+        self.urgent > 0
+    }
+
+    /// Whether one of the changes reaches a pattern that must see it before the next event.
+    #[inline]
+    pub(super) fn any_urgent(&self, changes: &[Change]) -> bool {
+        let is_urgent =
+            |change: &Change| self.by_link.get(change.link.index()).is_some_and(|link| link.urgent > 0);
+        self.has_urgent() && changes.iter().any(is_urgent)
     }
 
     #[inline]
@@ -157,6 +166,7 @@ impl Watches {
         let old = std::mem::replace(&mut self.watches[slot], watch);
         if let Some(engine) = old.as_ref().and_then(|old| old.engine.as_ref()) {
             self.looking_back -= usize::from(engine.looks_back());
+            self.urgent -= usize::from(engine.is_urgent());
             for link in engine.links() {
                 let readers = &mut self.by_link[link.index()];
                 readers.all.retain(|reader| reader.slot != slot);
@@ -165,6 +175,7 @@ impl Watches {
         }
         if let Some(engine) = self.watches[slot].as_ref().and_then(|new| new.engine.as_ref()) {
             self.looking_back += usize::from(engine.looks_back());
+            self.urgent += usize::from(engine.is_urgent());
             for (index, link) in engine.links().iter().enumerate() {
                 self.by_link.resize(self.by_link.len().max(link.index() + 1), Readers::default());
                 let readers = &mut self.by_link[link.index()];

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::job::{Count, Job, Outcome, Share};
-use super::memo::Key;
-use super::plan::{Narrowing, Part, Step};
+
+use super::plan::{Part, Step};
 use super::searcher::{Scratch, Searcher};
 use crate::cache::Contents;
-use crate::pattern::MAX_VARIABLES;
 
 #[inline(always)]
 pub(super) fn times(a: Count, b: Count) -> Count {
@@ -29,7 +28,7 @@ impl Job<'_> {
 
     /// Counts the matches from one row, unless that looks like more than `limit` nanoseconds of work.
     #[inline]
-    pub(super) fn count_if_light(
+    pub(crate) fn count_if_light(
         &self,
         limit: f32,
         contents: &Contents,
@@ -45,11 +44,7 @@ impl Job<'_> {
                 .parts
                 .iter()
                 .all(|part| part.tail.is_some() || searcher.effort(searcher.choose(part)) <= limit);
-            if light {
-                times(searcher.count_parts(1, &step.parts), self.images.len() as Count + 1)
-            } else {
-                0
-            }
+            if light { times(searcher.count_parts(&step.parts), self.images.len() as Count + 1) } else { 0 }
         });
         light.then_some(outcome)
     }
@@ -80,12 +75,12 @@ impl Searcher<'_> {
     #[inline]
     fn count_share(&mut self, step: &Step, share: Share) -> Count {
         if share == Share::WHOLE {
-            return self.count_parts(1, &step.parts);
+            return self.count_parts(&step.parts);
         }
         let looped = step.parts.iter().filter(|part| part.tail.is_none());
         let effort = |part: &Part| self.effort(self.choose(part));
         let Some(dearest) = looped.max_by(|a, b| effort(a).total_cmp(&effort(b))) else {
-            return if share.index == 0 { self.count_parts(1, &step.parts) } else { 0 };
+            return if share.index == 0 { self.count_parts(&step.parts) } else { 0 };
         };
         let others = step.parts.iter().filter(|part| part.variables != dearest.variables);
         others.fold(self.count_loop(dearest, share), |product, part| match product {
@@ -95,7 +90,8 @@ impl Searcher<'_> {
     }
 
     #[inline(always)]
-    fn count_parts(&mut self, mut product: Count, parts: &[Arc<Part>]) -> Count {
+    fn count_parts(&mut self, parts: &[Arc<Part>]) -> Count {
+        let mut product = 1;
         for part in parts {
             product = times(product, self.count_part(part));
             if product == 0 {
@@ -105,57 +101,11 @@ impl Searcher<'_> {
         product
     }
 
-    /// Takes the step, and counts the completions after it.
     #[inline(always)]
-    fn count_step(&mut self, step: &Step) -> Count {
-        if !self.narrow(&step.narrowings[..step.eager]) {
-            return 0;
-        }
-        let mut product = 1;
-        for (recall, part) in step.recalls.iter().zip(&step.parts) {
-            let key = Key::new(recall.id, recall.key.map(|variable| self.bound[variable % MAX_VARIABLES]));
-            let count = match self.memo.get(key) {
-                Some(count) => count,
-                None => self.count_afresh(key, &step.narrowings[recall.narrowings.clone()], part),
-            };
-            if count == 0 {
-                return 0;
-            }
-            product = times(product, count);
-        }
-        self.count_parts(product, &step.parts[step.recalls.len()..])
-    }
-
-    #[inline(never)]
-    fn count_afresh(&mut self, key: Key, narrowings: &[Narrowing], part: &Part) -> Count {
-        let count = if self.narrow(narrowings) { self.count_part(part) } else { 0 };
-        self.memo.put(key, count);
-        count
-    }
-
-    #[inline(always)]
-    fn count_part(&mut self, part: &Part) -> Count {
+    pub(super) fn count_part(&mut self, part: &Part) -> Count {
         match &part.tail {
             Some(tail) => self.count_tail(tail),
             None => self.count_loop(part, Share::WHOLE),
         }
-    }
-
-    fn count_loop(&mut self, part: &Part, share: Share) -> Count {
-        let outer = self.sets.mark();
-        let choice = self.choose(part);
-        let (set, candidates) = (self.open(choice), self.candidates(choice));
-        let inner = self.sets.mark();
-        let mut total: Count = 0;
-        if self.proceed(set.len()) {
-            for at in share.range(set.len()) {
-                if self.bind(choice, candidates, self.sets.items(set)[at]) {
-                    total = total.saturating_add(self.count_step(&choice.step));
-                }
-                self.sets.release(inner);
-            }
-        }
-        self.sets.release(outer);
-        total
     }
 }

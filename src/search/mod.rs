@@ -6,6 +6,7 @@
 //! change that destroys it, or by the last that it needs.
 
 mod backend;
+mod column;
 mod count;
 mod crew;
 mod cuda;

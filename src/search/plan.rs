@@ -50,23 +50,39 @@ pub(super) struct Narrowing {
 pub(super) struct Step {
     /// The joint conditions that can be judged from now on.
     pub(super) conditions: Vec<usize>,
-    /// The first `eager` are for the parts that are not recalled.
-    pub(super) narrowings: Vec<Narrowing>,
-    pub(super) eager: usize,
-    /// Those that are recalled come first, then the others, cheapest first.
-    pub(super) parts: Vec<Arc<Part>>,
-    pub(super) recalls: Vec<Recall>,
+    /// Those of all the factors, cheapest first.
+    pub(super) narrowings: Box<[Narrowing]>,
+    /// Cheapest first.
+    pub(super) parts: Box<[Arc<Part>]>,
+    /// One for each part.
+    pub(super) factors: Box<[Factor]>,
+}
+
+/// How a loop counts one part for each of its candidates.
+#[derive(Debug)]
+pub(super) struct Factor {
+    pub(super) narrowings: Box<[Narrowing]>,
+    pub(super) formula: Formula,
+    pub(super) recall: Option<Recall>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Formula {
+    /// The part is one variable, whose set is the candidate's list.
+    Degree(Narrowing),
+    /// The part is one variable, whose set is what that list has in common with an earlier set.
+    Common(Narrowing),
+    General,
 }
 
 /// A part that depends on fewer variables than the loops around it bind, so that the same count
 /// is wanted again and again. Counting remembers it, and then skips its narrowings too.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Recall {
-    /// Tells the parts of one plan apart.
+    /// Tells the factors of one plan apart.
     pub(super) id: u32,
-    /// The variables that the count depends on, beyond the given ones. Some repeat if they are few.
-    pub(super) key: [usize; RECALL_KEY],
-    pub(super) narrowings: std::ops::Range<usize>,
+    /// What the count depends on, beyond the loop's variable and the given ones.
+    pub(super) others: [Option<usize>; RECALL_KEY - 1],
 }
 
 pub(super) const RECALL_KEY: usize = 3;
@@ -93,7 +109,7 @@ pub(super) struct Choice {
     /// The lists that its step reads are too many to be in the processor's cache.
     pub(super) is_cold: bool,
     /// Bound variables that may hold a candidate already.
-    pub(super) rivals: Few<usize>,
+    pub(super) rivals: Box<[usize]>,
     pub(super) ids: Option<Box<IdBounds>>,
     /// The bounds of the unbound variables that draw on the same set and must come in rising id
     /// order, if they are many: it then pays to check first that there is room for them all.
@@ -123,8 +139,8 @@ pub(super) struct Taken {
 /// Variables whose sets are final and which need only differ, so that a formula counts them.
 #[derive(Debug)]
 pub(super) struct Tail {
-    pub(super) groups: Few<Twins>,
-    pub(super) taken: Few<Taken>,
+    pub(super) groups: Box<[Twins]>,
+    pub(super) taken: Box<[Taken]>,
 }
 
 /// At most this many different sets in a tail: its formula looks at every combination of them.
@@ -145,7 +161,7 @@ pub(super) struct Part {
 /// The start of a search for which some variables are given.
 #[derive(Debug)]
 pub(crate) struct Entry {
-    pub(crate) given: Few<usize>,
+    pub(crate) given: Box<[usize]>,
     /// The constraints among them that are not known to hold, each with its index.
     pub(crate) probes: Vec<(usize, Constraint)>,
     /// Pairs of them whose ids must rise.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::plan::{
-    Choice, Entry, Few, IdBounds, Narrowing, Operation, Part, RECALL_KEY, Recall, Slot, Step, TAIL_SETS,
-    Tail, Taken, Twins,
+    Choice, Entry, Factor, Formula, IdBounds, Narrowing, Operation, Part, RECALL_KEY, Recall, Slot, Step,
+    TAIL_SETS, Tail, Taken, Twins,
 };
 use super::shape::{Constraint, Shape, Variables, first, members, only};
 use crate::cache::{Adjacency, Side};
@@ -16,7 +16,7 @@ const OVERLAP: f32 = 0.25;
 /// The assumed chance that a recalled count is new, per bound variable that it does not depend on.
 const NOVELTY: f32 = 0.35;
 /// The estimated nanoseconds to look a count up. Tests recall every count that they can.
-const RECALL_COST: f32 = if cfg!(test) { 0.0 } else { 6.0 };
+const RECALL_COST: f32 = if cfg!(test) { 0.0 } else { 4.0 };
 /// A choice this many times dearer than the best is not kept for the search to consider.
 const CHOICE_SPREAD: f32 = 12.0;
 const CHOICES: usize = 3;
@@ -147,46 +147,65 @@ impl Planner {
     /// The step that binds `fresh`, its estimated cost, and its estimated number of completions.
     fn step(&mut self, unbound: Variables, fresh: Variables) -> (Step, f32, f32) {
         let rest = unbound & !fresh;
-        let mut parts: Vec<Arc<Part>> = self.split(rest).into_iter().map(|part| self.part(part)).collect();
-        parts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let parts: Vec<Arc<Part>> = self.split(rest).into_iter().map(|part| self.part(part)).collect();
+
         let completions = parts.iter().fold(1.0, |product, part| capped(product * part.completions));
         let ready =
             |&index: &usize| self.shape.joint[index] & fresh != 0 && self.shape.joint[index] & rest == 0;
-        let mut step =
-            Step { conditions: (0..self.shape.joint.len()).filter(ready).collect(), ..Step::default() };
+        let conditions = (0..self.shape.joint.len()).filter(ready).collect();
 
-        let looping = (self.boundary(unbound) | fresh) & !self.given;
-        let (mut recalled, mut plain) = (Vec::new(), Vec::new());
-        let (mut cost, mut survival, mut cost_of_survivors) = (4.0, 1.0, 0.0);
-        for part in parts {
-            let (narrowings, own_cost, own_survival) = self.narrowings(unbound, fresh, part.variables);
-            let key = self.boundary(part.variables) & !self.given;
-            let afresh = own_cost + own_survival * part.cost;
-            let novelty = NOVELTY.powi((looping & !key).count_ones().min(3) as i32);
-            if RECALL_COST * 2.0 < afresh * (1.0 - novelty)
-                && (1..=RECALL_KEY as u32).contains(&key.count_ones())
-            {
-                cost += RECALL_COST + afresh * novelty;
-                recalled.push((part, key, narrowings));
-            } else {
-                (cost, cost_of_survivors) = (cost + own_cost, cost_of_survivors + part.cost);
-                step.narrowings.extend(narrowings);
-                plain.push(part);
-            }
-            survival *= own_survival;
+        let mut factors: Vec<_> =
+            parts.into_iter().map(|part| (self.factor(unbound, fresh, &part), part)).collect();
+        factors.sort_by(|((_, a, _), _), ((_, b, _), _)| a.total_cmp(b));
+        let (mut cost, mut survival) = (3.0, 1.0);
+        for ((_, own_cost, own_survival), _) in &factors {
+            (cost, survival) = (cost + survival * own_cost, survival * own_survival);
         }
+        let (factors, parts): (Vec<Factor>, Vec<_>) =
+            factors.into_iter().map(|((factor, ..), part)| (factor, part)).unzip();
         // Cheap reads first, since any empty set ends the step.
-        step.narrowings.sort_by_key(|narrowing| narrowing.operation);
-        step.eager = step.narrowings.len();
-        for (part, key, narrowings) in recalled {
-            let (start, mut variables) = (step.narrowings.len(), members(key).cycle());
-            step.narrowings.extend(narrowings);
-            let key = std::array::from_fn(|_| variables.next().unwrap_or_default());
-            step.recalls.push(Recall { id: part.id, key, narrowings: start..step.narrowings.len() });
-            step.parts.push(part);
-        }
-        step.parts.extend(plain);
-        (step, capped(cost + survival * cost_of_survivors), completions)
+        let mut narrowings: Box<[Narrowing]> =
+            factors.iter().flat_map(|factor| &factor.narrowings).copied().collect();
+        narrowings.sort_by_key(|narrowing| narrowing.operation);
+        (
+            Step { conditions, narrowings, parts: parts.into(), factors: factors.into() },
+            capped(cost),
+            completions,
+        )
+    }
+
+    /// How to count a part once `fresh` is bound, its cost, and the chance that no set empties.
+    fn factor(&self, unbound: Variables, fresh: Variables, part: &Part) -> (Factor, f32, f32) {
+        let (narrowings, own_cost, survival) = self.narrowings(unbound, fresh, part.variables);
+        let formula = match narrowings[..] {
+            [only] if part.variables.count_ones() == 1 && part.tail.is_some() => match only.operation {
+                Operation::Start => Formula::Degree(only),
+                Operation::Keep => Formula::Common(only),
+                _ => Formula::General,
+            },
+            _ => Formula::General,
+        };
+        let afresh = match formula {
+            Formula::Degree(_) => part.cost,
+            Formula::Common(_) => own_cost * 0.8,
+            Formula::General => 8.0 + own_cost + survival * part.cost,
+        };
+        let key = self.boundary(part.variables) & !self.given;
+        let unneeded = self.boundary(unbound) & !self.given & !key;
+        let recalled = RECALL_COST + afresh * NOVELTY.powi(unneeded.count_ones().min(3) as i32);
+        let mut others = members(key & !fresh);
+        let recall =
+            (recalled < afresh && key & fresh != 0 && key.count_ones() as usize <= RECALL_KEY).then(|| {
+                Recall {
+                    id: part.id << 7 | fresh.trailing_zeros(),
+                    others: std::array::from_fn(|_| others.next()),
+                }
+            });
+        (
+            Factor { narrowings: narrowings.into(), formula, recall },
+            if recall.is_some() { recalled } else { afresh },
+            survival,
+        )
     }
 
     /// The updates of one part's sets that binding `fresh` allows, their cost, and the chance that
@@ -277,7 +296,7 @@ impl Planner {
         let part = Arc::new(Part {
             id: self.parts.len() as u32,
             variables,
-            cost: tail.as_ref().map_or(best + 5.0, |tail| self.tail_cost(tail, variables)),
+            cost: tail.as_ref().map_or(best + 25.0, |tail| self.tail_cost(tail, variables)),
             tail,
             choices: choices.into_iter().take(CHOICES).map(|(_, choice)| choice).collect(),
             completions,
@@ -335,7 +354,7 @@ impl Planner {
         if !members(variables).all(is_free) || self.shape.joint.iter().any(|read| read & variables != 0) {
             return None;
         }
-        let (mut leaders, mut groups) = (Vec::new(), Few::<Twins>::new());
+        let (mut leaders, mut groups) = (Vec::new(), Vec::<Twins>::new());
         for variable in members(variables) {
             let sources = self.sources(variable, variables);
             match leaders.iter().position(|(_, other)| *other == sources) {
@@ -366,7 +385,7 @@ impl Planner {
             }
             taken
         });
-        Some(Tail { taken: taken.collect(), groups })
+        Some(Tail { taken: taken.collect(), groups: groups.into() })
     }
 
     fn tail_cost(&self, tail: &Tail, variables: Variables) -> f32 {

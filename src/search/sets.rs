@@ -240,6 +240,18 @@ impl<'a> Sets<'a> {
         }
     }
 
+    #[inline(never)]
+    pub(super) fn without(&mut self, set: Set<'a>, vertex: VertexId) -> Set<'a> {
+        let set = self.flat(set);
+        let (below, free) = self.room(set.len());
+        let mut len = 0;
+        for &item in resolve(set, below) {
+            free[len] = item;
+            len += usize::from(item != vertex);
+        }
+        self.claim(len)
+    }
+
     fn retain(&mut self, set: Set<'a>, keep: impl Fn(&Self, VertexId) -> bool) -> Set<'a> {
         let set = self.flat(set);
         let start = self.top;

@@ -14,13 +14,19 @@ impl Searcher<'_> {
     #[inline(always)]
     pub(super) fn count_tail(&mut self, tail: &Tail) -> Count {
         let [twins] = tail.groups[..] else { return self.count_rivals(tail) };
-        let set = self.sets.get(twins.slot);
+        let free = self.free_in(self.sets.get(twins.slot), tail);
+        if twins.count == 1 { free.into() } else { falling(free, twins.count) }
+    }
+
+    /// How many members of a tail's only set no bound variable holds.
+    #[inline(always)]
+    pub(super) fn free_in(&self, set: Set<'_>, tail: &Tail) -> u64 {
         let mut free = set.len() as u64;
         for taken in &tail.taken {
             let vertex = self.bound[taken.variable % MAX_VARIABLES];
             free -= u64::from(taken.certainly_in != 0 || self.sets.contains(set, vertex));
         }
-        if twins.count == 1 { free.into() } else { falling(free, twins.count) }
+        free
     }
 
     fn count_rivals(&mut self, tail: &Tail) -> Count {
