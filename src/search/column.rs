@@ -4,16 +4,18 @@
 //! for many candidates, then the next, means that the plan is interpreted once per column, and the
 //! common kinds of factor become tight loops.
 
+use std::ops::Range;
+
 use super::count::times;
 use super::job::{Count, Share};
 use super::memo::Key;
-use super::plan::{Factor, Formula, Part, Recall, Tail};
+use super::plan::{Choice, Factor, Formula, Part, Recall, Tail};
 use super::searcher::Searcher;
 use super::sets::Set;
-use crate::graph::VertexId;
+use crate::graph::{Paged, VertexId};
 use crate::pattern::MAX_VARIABLES;
 
-const HEIGHT: usize = if cfg!(test) { 3 } else { 24 };
+const HEIGHT: usize = if cfg!(test) { 3 } else { 16 };
 
 /// Candidates, each with the product of its factors so far, which is never zero.
 struct Column {
@@ -35,14 +37,7 @@ impl<'a> Searcher<'a> {
         while !places.is_empty() && self.proceed(places.len().min(HEIGHT)) {
             let taken = places.start..places.end.min(places.start + HEIGHT);
             (places.start, column.len) = (taken.end, 0);
-            if choice.rivals.is_empty() && candidates.is_none() && choice.ids.is_none() {
-                self.sets.items(set)[taken].iter().for_each(|&vertex| column.keep(vertex, 1));
-            } else {
-                for at in taken {
-                    let vertex = self.sets.items(set)[at];
-                    column.keep(vertex, self.bind(choice, candidates, vertex).into());
-                }
-            }
+            self.gather(choice, candidates, &mut column, set, taken);
             for (factor, part) in choice.step.factors.iter().zip(&choice.step.parts) {
                 if column.len > 0 {
                     self.apply(factor, part, &mut column);
@@ -57,20 +52,53 @@ impl<'a> Searcher<'a> {
         total
     }
 
+    /// Fills the column with the members of a range of the set that the variable may take.
+    #[inline(always)]
+    fn gather(
+        &mut self,
+        choice: &Choice,
+        candidates: Option<&Paged<bool>>,
+        column: &mut Column,
+        set: Set<'a>,
+        range: Range<usize>,
+    ) {
+        if choice.ids.is_some() {
+            for at in range {
+                let vertex = self.sets.items(set)[at];
+                column.keep(vertex, self.bind(choice, candidates, vertex).into());
+            }
+            return;
+        }
+        for &vertex in &self.sets.items(set)[range] {
+            let is_free = choice
+                .rivals
+                .iter()
+                .fold(true, |free, &rival| free & (self.bound[rival % MAX_VARIABLES] != vertex));
+            column
+                .keep(vertex, (is_free & candidates.is_none_or(|candidates| candidates.get(vertex))).into());
+        }
+    }
+
     #[inline(always)]
     fn apply(&mut self, factor: &Factor, part: &Part, column: &mut Column) {
-        match (factor.formula, &part.tail) {
+        match (&factor.formula, &part.tail) {
             (Formula::Degree(narrowing), Some(tail)) if tail.taken.is_empty() => {
                 let lists = self.sets.adjacency[narrowing.side].lists();
                 self.scale(column, None, |this, vertex| match lists.plain(vertex) {
                     Some(list) => list.len() as Count,
-                    None => this.sets.read(&narrowing, vertex).len() as Count,
+                    None => this.sets.read(narrowing, vertex).len() as Count,
                 });
             }
-            (Formula::Degree(narrowing), Some(tail)) => self.scale(column, factor.recall, |this, vertex| {
-                let list = this.sets.read(&narrowing, vertex);
-                this.free_in(list, tail).into()
-            }),
+            (Formula::Degree(narrowing), Some(tail)) => {
+                let lists = self.sets.adjacency[narrowing.side].lists();
+                self.scale(column, factor.recall, |this, vertex| match lists.plain(vertex) {
+                    Some(list) => this.free_in(Set::Borrowed(list), tail).into(),
+                    None => {
+                        let list = this.sets.read(narrowing, vertex);
+                        this.free_in(list, tail).into()
+                    }
+                });
+            }
             (Formula::Common(narrowing), Some(tail)) => {
                 let (lists, kernel) = (self.sets.adjacency[narrowing.side].lists(), self.sets.kernel);
                 let free = self.without_taken(self.sets.get(narrowing.input), tail);
@@ -79,7 +107,7 @@ impl<'a> Searcher<'a> {
                         kernel.count(this.sets.items(free), list) as Count
                     }
                     _ => {
-                        let list = this.sets.read(&narrowing, vertex);
+                        let list = this.sets.read(narrowing, vertex);
                         this.sets.common(free, list) as Count
                     }
                 });

@@ -12,7 +12,7 @@ use super::shape::{Constraint, Shape, Variables, first, members, only};
 use crate::cache::{Adjacency, Side};
 
 /// The assumed chance that a member of one list is in another list that it is checked against.
-const OVERLAP: f32 = 0.25;
+const OVERLAP: f32 = 0.5;
 /// The assumed chance that a recalled count is new, per bound variable that it does not depend on.
 const NOVELTY: f32 = 0.35;
 /// The estimated nanoseconds to look a count up. Tests recall every count that they can.

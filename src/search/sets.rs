@@ -120,6 +120,27 @@ impl<'a> Sets<'a> {
     /// Returns whether any candidate is left. `bound` is the vertex of the narrowing's `from`.
     #[inline(always)]
     pub(super) fn narrow(&mut self, narrowing: &Narrowing, bound: VertexId) -> bool {
+        // The usual cases build the set in its slot. One that is returned through memory and then
+        // copied would stall the processor's store forwarding.
+        match (narrowing.operation, self.adjacency[narrowing.side].lists().plain(bound)) {
+            (Operation::Start, Some(list)) => {
+                self.slots[narrowing.output] = Set::Borrowed(list);
+                !list.is_empty()
+            }
+            (Operation::Keep, Some(list)) if !matches!(self.slots[narrowing.input], Set::Hub(_)) => {
+                self.room(list.len());
+                let (start, (below, free)) = (self.top, self.stack.split_at_mut(self.top));
+                let len = self.kernel.intersect(resolve(self.slots[narrowing.input], below), list, free);
+                self.top += len;
+                self.slots[narrowing.output] = Set::Computed { start, len };
+                len > 0
+            }
+            _ => self.narrow_slowly(narrowing, bound),
+        }
+    }
+
+    #[inline(never)]
+    fn narrow_slowly(&mut self, narrowing: &Narrowing, bound: VertexId) -> bool {
         let set = match narrowing.operation {
             Operation::Start => self.read(narrowing, bound),
             Operation::Keep => {
