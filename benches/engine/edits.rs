@@ -16,7 +16,7 @@ fn edit(op: &str, sketch: &Sketch, (src, dst): (usize, usize)) -> Outcome<Event>
     let event = serde_json::json!({
         "op": op, "pattern": "p", "src": src, "dst": dst, "src_label": src_label, "dst_label": dst_label,
     });
-    Ok(Event::from_json(&event.to_string())?)
+    Ok(Event::from_json(event.to_string())?)
 }
 
 /// The best of three times of `events` after `before` is put, and the results that are then live.

@@ -113,11 +113,7 @@ impl Monitor {
                 graph.edge_labels.seen().collect(),
             );
             if let Some(seen) = graph.property_names() {
-                check(
-                    "property",
-                    query.properties().into_iter().map(Text::from).collect(),
-                    seen.iter().collect(),
-                );
+                check("property", query.properties(), seen.iter().collect());
             }
         }
         unseen

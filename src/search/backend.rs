@@ -85,6 +85,17 @@ impl Backends {
         job.count(Share::WHOLE, contents, &mut self.cpu.scratch)
     }
 
+    /// Counts on this thread's CPU, unless that looks like more than `limit` nanoseconds of work.
+    #[inline]
+    pub(crate) fn count_if_light(
+        &mut self,
+        job: &Job<'_>,
+        limit: f32,
+        contents: &Contents,
+    ) -> Option<Outcome> {
+        job.count_if_light(limit, contents, &mut self.cpu.scratch).inspect(|_| self.searches += 1)
+    }
+
     /// Lists one job's matches, when there is only one thread.
     #[inline]
     pub(crate) fn list_one(&mut self, job: &Job<'_>, contents: &Contents, out: Consumer<'_>) -> Outcome {

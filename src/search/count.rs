@@ -28,7 +28,7 @@ impl Job<'_> {
 
     /// Counts the matches from one row, unless that looks like more than `limit` nanoseconds of work.
     #[inline]
-    pub(crate) fn count_if_light(
+    pub(super) fn count_if_light(
         &self,
         limit: f32,
         contents: &Contents,

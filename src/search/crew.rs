@@ -314,17 +314,3 @@ impl Feed<'_> {
         total
     }
 }
-// TEMP
-impl super::Backends {
-    pub(crate) fn has_device(&self) -> bool {
-        false
-    }
-    pub(crate) fn count_if_light(
-        &mut self,
-        job: &Job<'_>,
-        limit: f32,
-        contents: &Contents,
-    ) -> Option<Outcome> {
-        job.count_if_light(limit, contents, &mut self.cpu.scratch)
-    }
-}

@@ -108,7 +108,7 @@ fn spider() -> Monitor {
 }
 
 fn edit(op: &str, src: &str, dst: &str) -> Event {
-    Event::from_json(&format!(r#"{{"op":"{op}","pattern":"spider","src":"{src}","dst":"{dst}"}}"#)).unwrap()
+    Event::from_json(format!(r#"{{"op":"{op}","pattern":"spider","src":"{src}","dst":"{dst}"}}"#)).unwrap()
 }
 
 #[test]

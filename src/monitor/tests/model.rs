@@ -36,7 +36,7 @@ pub(super) struct World {
 }
 
 fn event(json: &serde_json::Value) -> Event {
-    Event::from_json(&json.to_string()).expect("the model writes valid events")
+    Event::from_json(json.to_string()).expect("the model writes valid events")
 }
 
 impl World {
