@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use crate::Pattern;
 use crate::graph::Text;
-use crate::monitor::{Monitor, Status, Totals};
+use crate::monitor::{Monitor, Status, Totals, Usage};
 
 pub(crate) struct Board {
     pub(crate) status: Status,
+    pub(crate) usage: Usage,
     /// In name order.
     pub(crate) patterns: Vec<Row>,
 }
@@ -40,7 +41,7 @@ impl Board {
             cached_matches: now.cached_matches,
             region: now.region,
         });
-        Self { status: monitor.status(), patterns: patterns.collect() }
+        Self { status: monitor.status(), usage: monitor.usage(), patterns: patterns.collect() }
     }
 
     fn row(&self, name: &str) -> Option<&Row> {

@@ -11,7 +11,7 @@ use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
 use super::{Board, Row};
 use crate::Error;
-use crate::monitor::Status;
+use crate::monitor::{Status, Usage};
 
 const SECONDS_BUCKETS: [f64; 19] = [
     0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0,
@@ -53,6 +53,7 @@ impl Exporter {
             level("motifwatch_lag_events", "Input events waiting to be processed.", &[], lag);
             if let Some(board) = board {
                 record_status(&board.status);
+                record_usage(&board.usage);
                 board.patterns.iter().for_each(record_pattern);
             }
         });
@@ -73,6 +74,20 @@ fn record_status(status: &Status) {
         ("final_matches", status.final_match_bytes),
     ] {
         level("motifwatch_cache_bytes", "Memory held by a cache.", &[Label::new("cache", cache)], bytes);
+    }
+}
+
+fn record_usage(usage: &Usage) {
+    for (backend, searches) in [("cpu", usage.cpu_searches), ("cuda", usage.device_searches)] {
+        let labels = [Label::new("backend", backend)];
+        total("motifwatch_searches_total", "Searches that a back end finished.", &labels, searches);
+    }
+    level("motifwatch_cuda_open", "1 while a CUDA device is in use, else 0.", &[], u64::from(usage.is_open));
+    total("motifwatch_cuda_launches_total", "Kernels launched.", &[], usage.launches);
+    total("motifwatch_cuda_uploaded_bytes_total", "Bytes sent to the device.", &[], usage.uploaded_bytes);
+    for (kind, faults) in [("memory", usage.shortages), ("error", usage.errors)] {
+        let help = "Times that device memory ran out, and errors of the device.";
+        total("motifwatch_cuda_faults_total", help, &[Label::new("kind", kind)], faults);
     }
 }
 
