@@ -22,6 +22,7 @@
 
 mod cache;
 mod cli;
+mod cluster;
 mod error;
 mod format;
 mod generate;

@@ -12,7 +12,7 @@ use crate::graph::{List, Lists, VertexId};
 
 /// A link seen from one of its ends. A symmetric link has one side only.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Side(u32);
+pub(crate) struct Side(pub(crate) u32);
 
 impl Side {
     #[inline]

@@ -4,6 +4,7 @@
 //! by `--config` without doing anything: see `config`.
 
 mod backend;
+mod cluster;
 mod config;
 mod convert;
 mod explain;

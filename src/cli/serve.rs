@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::cluster::{ClusterFlags, Terms};
 use super::flags::{DataFlags, EngineFlags, PatternFlags};
 use super::listen::ListenArgs;
 use super::setup::Setup;
@@ -97,6 +98,9 @@ pub(super) struct Args {
 
     #[command(flatten)]
     watching: ListenArgs,
+
+    #[command(flatten)]
+    cluster: ClusterFlags,
 }
 
 /// Kafka's rule for topics. It also keeps `--name` safe in a file name.
@@ -131,6 +135,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.brokers.trim().is_empty() {
         return Err(Failure::usage("--brokers is empty: expected HOST:PORT"));
     }
+    // Only process 0 needs Kafka's secrets, which the next step reads.
+    let terms = Terms { command: "serve", patterns: &args.patterns, data: &args.data, engine: &args.engine };
+    let Some(site) = args.cluster.join(&terms)? else { return Ok(()) };
     let clients = Clients::new(&args.brokers, &args.kafka).map_err(Failure::usage)?;
     let observer = args.watching.start()?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, None)?;
@@ -157,5 +164,5 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Err(Failure::Run(error)) => Err(error),
         Err(Failure::Usage(message)) => Err(Error::new(message)),
     });
-    Ok(kafka::serve(&config, seed, observer)?)
+    Ok(kafka::serve(&config, site, seed, observer)?)
 }

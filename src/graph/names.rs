@@ -125,7 +125,7 @@ impl Names {
     }
 
     /// Neither `name` nor `vertex` may be in use.
-    pub(super) fn insert(&mut self, name: Name<'_>, vertex: VertexId) {
+    pub(crate) fn insert(&mut self, name: Name<'_>, vertex: VertexId) {
         let spellings = &mut self.spellings;
         let code = match name {
             Name::Number(number) => number,
@@ -160,7 +160,7 @@ impl Names {
         }
     }
 
-    pub(super) fn remove(&mut self, vertex: VertexId) {
+    pub(crate) fn remove(&mut self, vertex: VertexId) {
         self.len -= 1;
         let name = self.spellings.get(vertex);
         if let Name::Number(number) = name

@@ -284,7 +284,7 @@ impl Books {
 impl Totals {
     /// Adds an event's results and returns them, or `None` if a number would not fit.
     #[inline]
-    fn record(&mut self, seq: u64, added: Count, removed: Count) -> Option<(u64, u64)> {
+    pub(crate) fn record(&mut self, seq: u64, added: Count, removed: Count) -> Option<(u64, u64)> {
         let (added, removed) = (u64::try_from(added).ok()?, u64::try_from(removed).ok()?);
         if seq == 0 {
             self.initial = Some(added);

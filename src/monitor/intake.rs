@@ -13,41 +13,41 @@ use crate::{Error, Pattern};
 const DAY: Duration = Duration::from_secs(86_400);
 
 /// What an event makes of a pattern.
-pub(super) struct Draft {
+pub(crate) struct Draft {
     /// `None` if it is dropped.
-    pub(super) pattern: Option<Pattern>,
+    pub(crate) pattern: Option<Pattern>,
     /// It was put anew, which resumes it if it is suspended.
-    pub(super) is_put: bool,
+    pub(crate) is_put: bool,
 }
 
-pub(super) type Drafts = BTreeMap<Text, Draft>;
+pub(crate) type Drafts = BTreeMap<Text, Draft>;
 
 /// Whether events come from the stream or from before it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(crate) enum Phase {
     Loading,
     Streaming,
 }
 
-pub(super) struct Intake {
+pub(crate) struct Intake {
     pub(super) graph: Graph,
-    pub(super) settings: Settings,
+    pub(crate) settings: Settings,
     /// The latest time seen, in nanoseconds since the epoch. It runs only with a window.
-    pub(super) clock: Option<i128>,
-    pub(super) late: u64,
-    pub(super) wall_clock: Option<SystemTime>,
+    pub(crate) clock: Option<i128>,
+    pub(crate) late: u64,
+    pub(crate) wall_clock: Option<SystemTime>,
 }
 
 impl Event {
     /// The events of a batch, or else this event, each with the time that applies to it.
-    fn steps(&self) -> impl Iterator<Item = (&Op, Option<Timestamp>)> {
+    pub(crate) fn steps(&self) -> impl Iterator<Item = (&Op, Option<Timestamp>)> {
         let steps = if let Op::Batch(events) = &self.op { events } else { std::slice::from_ref(self) };
         steps.iter().map(|step| (&step.op, step.ts.or(self.ts)))
     }
 }
 
 impl Intake {
-    pub(super) fn new(settings: Settings) -> Self {
+    pub(crate) fn new(settings: Settings) -> Self {
         let mut graph = Graph::new(settings.undirected, settings.time_unit);
         if settings.window.is_some() {
             graph.index_times();
@@ -73,7 +73,7 @@ impl Intake {
 
     /// Decides whether the event stands, changing nothing, and works out what it makes of the
     /// patterns. Data steps cannot fail after this, which is what makes a batch all or nothing.
-    pub(super) fn admit(&self, event: &Event, phase: Phase, watches: &Watches) -> Result<Drafts, Error> {
+    pub(crate) fn admit(&self, event: &Event, phase: Phase, watches: &Watches) -> Result<Drafts, Error> {
         let mut drafts = Drafts::new();
         let is_batch = matches!(event.op, Op::Batch(_));
         if is_batch {
@@ -176,7 +176,7 @@ impl Intake {
     }
 
     /// Moves the clock and expires edges. Returns whether `ts` is already outside the window.
-    fn advance(&mut self, ts: Option<Timestamp>) -> bool {
+    pub(crate) fn advance(&mut self, ts: Option<Timestamp>) -> bool {
         let Some((window, ts)) = self.settings.window.zip(ts) else { return false };
         let nanos = ts.nanos(self.settings.time_unit);
         let clock = *self.clock.insert(self.clock.map_or(nanos, |clock| clock.max(nanos)));
@@ -187,7 +187,7 @@ impl Intake {
 }
 
 /// Patterns often come from another source than the data, so their times are not the data's.
-fn moves_clock(op: &Op) -> bool {
+pub(crate) fn moves_clock(op: &Op) -> bool {
     !matches!(
         op,
         Op::PutPattern { .. }

@@ -29,10 +29,14 @@ pub use engine::Monitor;
 pub use event::Event;
 pub(crate) use event::Op;
 pub(crate) use inspect::{PatternStatus, Status, Unseen};
+#[cfg(feature = "cluster")]
+pub(crate) use intake::{Drafts, Intake, Phase, moves_clock};
 pub(crate) use page::{Found, Page, PageRequest};
 pub(crate) use settings::{Budget, Settings};
 pub(crate) use sink::{Detail, Matches, Origin, Sign, Sink};
 pub(crate) use snapshot::{Progress, Silence, Snapshot};
+#[cfg(feature = "cluster")]
+pub(crate) use watch::{Watch, Watches};
 
 pub(crate) use crate::graph::EdgeFields;
 pub(crate) use crate::search::{Device, Usage};

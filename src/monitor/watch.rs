@@ -9,7 +9,7 @@ use crate::graph::{Graph, Text};
 use crate::search::Matcher;
 use crate::simulation::Simulation;
 
-pub(super) enum Engine {
+pub(crate) enum Engine {
     Matcher(Box<Matcher>),
     Simulation(Box<Simulation>),
 }
@@ -55,8 +55,8 @@ impl Engine {
 }
 
 /// One version of a pattern.
-pub(super) struct Watch {
-    pub(super) pattern: Pattern,
+pub(crate) struct Watch {
+    pub(crate) pattern: Pattern,
     pub(super) variables: Vec<Text>,
     /// `None` before the stream starts and while the pattern is suspended.
     pub(super) engine: Option<Engine>,
@@ -64,7 +64,7 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub(super) fn new(pattern: Pattern, engine: Option<Engine>) -> Self {
+    pub(crate) fn new(pattern: Pattern, engine: Option<Engine>) -> Self {
         let variables = pattern.query.variables.iter().map(|variable| variable.name.clone()).collect();
         Self { pattern, variables, engine, called_off_from: AtomicU64::new(u64::MAX) }
     }
@@ -94,8 +94,8 @@ struct Readers {
 
 /// A name keeps its slot through every edit.
 #[derive(Default)]
-pub(super) struct Watches {
-    pub(super) slots: BTreeMap<Text, usize>,
+pub(crate) struct Watches {
+    pub(crate) slots: BTreeMap<Text, usize>,
     watches: Vec<Option<Watch>>,
     free: Vec<usize>,
     by_link: Vec<Readers>,
@@ -114,12 +114,12 @@ impl Watches {
         self.watches[slot].as_mut()?.engine.as_mut()
     }
 
-    pub(super) fn named(&self, name: &str) -> Option<&Watch> {
+    pub(crate) fn named(&self, name: &str) -> Option<&Watch> {
         self.get(*self.slots.get(name)?)
     }
 
     /// Name, slot and pattern, in name order.
-    pub(super) fn iter(&self) -> impl Iterator<Item = (&Text, usize, &Watch)> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&Text, usize, &Watch)> {
         self.slots.iter().filter_map(|(name, &slot)| Some((name, slot, self.get(slot)?)))
     }
 
@@ -147,7 +147,7 @@ impl Watches {
     }
 
     /// Gives a new name an empty slot.
-    pub(super) fn open(&mut self, name: &Text) -> usize {
+    pub(crate) fn open(&mut self, name: &Text) -> usize {
         let slot = self.free.pop().unwrap_or_else(|| {
             self.watches.push(None);
             self.watches.len() - 1
@@ -157,12 +157,12 @@ impl Watches {
     }
 
     /// The name's slot must be empty.
-    pub(super) fn close(&mut self, name: &str) {
+    pub(crate) fn close(&mut self, name: &str) {
         self.free.extend(self.slots.remove(name));
     }
 
     /// Puts `watch` in the slot, where changes will reach it, and returns what was there.
-    pub(super) fn replace(&mut self, slot: usize, watch: Option<Watch>) -> Option<Watch> {
+    pub(crate) fn replace(&mut self, slot: usize, watch: Option<Watch>) -> Option<Watch> {
         let old = std::mem::replace(&mut self.watches[slot], watch);
         if let Some(engine) = old.as_ref().and_then(|old| old.engine.as_ref()) {
             self.looking_back -= usize::from(engine.looks_back());

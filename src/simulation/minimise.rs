@@ -9,7 +9,7 @@ use crate::cache::Side;
 ///
 /// This is the pattern's simulation in itself. Labels and conditions need no comparing: every
 /// variable has an arc, and a side fixes those of both its ends.
-pub(super) fn classes(variables: usize, arcs: &[Arc]) -> Vec<usize> {
+pub(crate) fn classes(variables: usize, arcs: &[Arc]) -> Vec<usize> {
     let mut targets = HashMap::<(usize, Side), u128>::default();
     for &(variable, target, side) in arcs {
         *targets.entry((variable, side)).or_default() |= 1 << target;

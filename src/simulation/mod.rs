@@ -9,6 +9,9 @@ mod minimise;
 mod relation;
 mod rules;
 
+#[cfg(feature = "cluster")]
+pub(crate) use minimise::classes as equivalent_variables;
+
 use std::time::Instant;
 
 use self::balls::Balls;

@@ -4,6 +4,8 @@
 
 mod behaviour;
 mod check;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod faults;
 mod process;
 mod restarts;

@@ -13,13 +13,14 @@ use output::{Emit, Output};
 use pace::Pace;
 pub(super) use report::warn_of_surprises;
 
+use super::cluster::{ClusterFlags, Terms};
 use super::feed::{Feed, Parsing};
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::listen::ListenArgs;
 use super::progress::Progress;
 use super::setup::Setup;
 use super::{Failure, units};
-use crate::Monitor;
+use crate::cluster::AnyMonitor;
 use crate::format::{Batch, ReadOptions, Reader};
 use crate::monitor::{Detail, Initial};
 use crate::service::Observer;
@@ -65,9 +66,14 @@ pub(super) struct Args {
 
     #[command(flatten)]
     watching: ListenArgs,
+
+    #[command(flatten)]
+    cluster: ClusterFlags,
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let terms = Terms { command: "run", patterns: &args.patterns, data: &args.data, engine: &args.engine };
+    let Some(site) = args.cluster.join(&terms)? else { return Ok(()) };
     let began = Instant::now();
     let observer = args.watching.start()?;
     let mut stream = args.open_stream()?;
@@ -81,7 +87,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Parsing::for_threads(setup.settings.threads)
     };
 
-    let mut monitor = Monitor::new(setup.settings.clone()).with_device(args.engine.backend.device()?);
+    let mut monitor = site.monitor(setup.settings.clone()).with_device(args.engine.backend.device()?);
     let skipped = setup.feed(|events| monitor.load(events))?;
     let mut run = Run { monitor, observer, output: Output::new(args.emit, args.on_error) };
     run.start(if args.skip_initial { Initial::Skip } else { Initial::Report })?;
@@ -92,11 +98,13 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.emit == Emit::Summary {
         report::print_summary(&monitor, skipped, load, stream)?;
     }
-    warn_of_surprises(&monitor, skipped);
+    match monitor.local() {
+        Some(monitor) => warn_of_surprises(monitor, skipped),
+        None => report::warn_of_ignored(monitor.status(), skipped),
+    }
     monitor.log_usage();
     observer.linger(&monitor)?;
-    // The process is about to end, which frees a large graph much sooner than dropping it would.
-    std::mem::forget(monitor);
+    monitor.abandon();
     Ok(())
 }
 
@@ -117,7 +125,7 @@ impl Args {
 }
 
 struct Run {
-    monitor: Monitor,
+    monitor: AnyMonitor,
     observer: Observer,
     output: Output,
 }

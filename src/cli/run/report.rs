@@ -9,7 +9,8 @@ use serde::Serialize;
 use crate::Monitor;
 use crate::cli::Failure;
 use crate::cli::failure::warn;
-use crate::monitor::{Totals, Unseen};
+use crate::cluster::AnyMonitor;
+use crate::monitor::{Status, Totals, Unseen};
 
 #[derive(Serialize)]
 struct Summary<'a> {
@@ -30,7 +31,7 @@ struct Counts {
 
 /// `skipped` is the number of bad lines before the stream.
 pub(super) fn print_summary(
-    monitor: &Monitor,
+    monitor: &AnyMonitor,
     skipped: u64,
     load: Duration,
     stream: Duration,
@@ -49,9 +50,8 @@ pub(super) fn print_summary(
     written.and_then(|()| writeln!(out)).map_err(Failure::output)
 }
 
-/// Whatever may make the results fewer than the user expects.
-pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
-    let (status, patterns) = (monitor.status(), monitor.patterns());
+/// The events that had no effect.
+pub(super) fn warn_of_ignored(status: Status, skipped: u64) {
     if status.rejected + skipped > 0 {
         warn(format_args!("bad events skipped: {}", status.rejected + skipped));
     }
@@ -61,6 +61,12 @@ pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
             status.late
         ));
     }
+}
+
+/// Whatever may make the results fewer than the user expects.
+pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
+    warn_of_ignored(monitor.status(), skipped);
+    let patterns = monitor.patterns();
     let is_silent =
         |totals: Totals| totals.initial.unwrap_or(0) == 0 && totals.added == 0 && totals.removed == 0;
     let silent: Vec<_> =

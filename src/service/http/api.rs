@@ -68,6 +68,8 @@ pub(super) async fn matches(
     let Ok(Ok((seq, page))) = tokio::time::timeout(PATIENCE, answered).await else {
         return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the engine is busy; try again"));
     };
+    let page =
+        page.ok_or_else(|| Refusal::new(StatusCode::NOT_IMPLEMENTED, "a cluster does not list its matches"))?;
     let (status, reason) = match page {
         Page::Results { results, more } => {
             let next_offset = more.then(|| offset.saturating_add(results.len() as u64));

@@ -11,7 +11,8 @@ use tokio::sync::oneshot;
 use super::feed::{Feed, Stage, Staged};
 use super::{Address, Server, Shared, Token};
 use crate::Error;
-use crate::monitor::{Monitor, Page, PageRequest, Sink};
+use crate::cluster::AnyMonitor;
+use crate::monitor::{Page, PageRequest, Sink};
 use crate::service::telemetry::{Board, Exporter};
 
 /// The longest that one read may hold up the stream.
@@ -27,7 +28,7 @@ pub(super) struct Read {
     pub(super) vertex: Option<String>,
     pub(super) offset: u64,
     pub(super) limit: usize,
-    pub(super) answer: oneshot::Sender<(u64, Page)>,
+    pub(super) answer: oneshot::Sender<(u64, Option<Page>)>,
 }
 
 /// Holds a chore to one part in `parts` of the thread's time, by a rest after each turn.
@@ -95,7 +96,7 @@ impl Observer {
     }
 
     /// Loading or recovery is over: `/readyz` and the API start to answer.
-    pub(crate) fn ready(&mut self, monitor: &Monitor) {
+    pub(crate) fn ready(&mut self, monitor: &AnyMonitor) {
         if let Some(link) = &mut self.0 {
             link.publish(monitor);
         }
@@ -116,14 +117,14 @@ impl Observer {
     }
 
     /// Between micro-batches: publishes the status and answers waiting reads, if either is due.
-    pub(crate) fn attend(&mut self, monitor: &Monitor) {
+    pub(crate) fn attend(&mut self, monitor: &AnyMonitor) {
         if let Some(link) = &mut self.0 {
             link.attend(monitor);
         }
     }
 
     /// `input.recv()`, attending to the listener while it waits.
-    pub(crate) fn recv<T>(&mut self, monitor: &Monitor, input: &Receiver<T>) -> Result<T, RecvError> {
+    pub(crate) fn recv<T>(&mut self, monitor: &AnyMonitor, input: &Receiver<T>) -> Result<T, RecvError> {
         match &mut self.0 {
             Some(link) => link.wait(monitor, input, None).map_err(|_| RecvError),
             None => input.recv(),
@@ -133,7 +134,7 @@ impl Observer {
     /// `input.recv_deadline(deadline)`, attending to the listener while it waits.
     pub(crate) fn recv_deadline<T>(
         &mut self,
-        monitor: &Monitor,
+        monitor: &AnyMonitor,
         input: &Receiver<T>,
         deadline: Instant,
     ) -> Result<T, RecvTimeoutError> {
@@ -144,12 +145,12 @@ impl Observer {
     }
 
     /// Sleeps, attending to the listener meanwhile.
-    pub(crate) fn sleep_until(&mut self, monitor: &Monitor, deadline: Instant) {
+    pub(crate) fn sleep_until(&mut self, monitor: &AnyMonitor, deadline: Instant) {
         let _timed_out = self.recv_deadline(monitor, &channel::never::<()>(), deadline);
     }
 
     /// The stream has ended: keeps the listener, if there is one, up until SIGINT or SIGTERM.
-    pub(crate) fn linger(mut self, monitor: &Monitor) -> Result<(), Error> {
+    pub(crate) fn linger(mut self, monitor: &AnyMonitor) -> Result<(), Error> {
         let Some(link) = &mut self.0 else { return Ok(()) };
         let interruption = link.server.interruption()?;
         link.publish(monitor);
@@ -160,18 +161,18 @@ impl Observer {
 }
 
 impl Link {
-    fn publish(&mut self, monitor: &Monitor) {
+    fn publish(&mut self, monitor: &AnyMonitor) {
         let began = Instant::now();
         self.board = Some(Arc::new(Board::of(monitor, self.board.as_deref())));
         self.shared.board.lock().clone_from(&self.board);
         self.publishing.spent(began, Instant::now());
     }
 
-    fn board_is_stale(&self, monitor: &Monitor) -> bool {
+    fn board_is_stale(&self, monitor: &AnyMonitor) -> bool {
         self.board.as_ref().is_some_and(|board| board.status.seq != monitor.seq())
     }
 
-    fn attend(&mut self, monitor: &Monitor) {
+    fn attend(&mut self, monitor: &AnyMonitor) {
         if self.board_is_stale(monitor) && Instant::now() >= self.publishing.due {
             self.publish(monitor);
         }
@@ -199,7 +200,7 @@ impl Link {
 
     fn wait<T>(
         &mut self,
-        monitor: &Monitor,
+        monitor: &AnyMonitor,
         input: &Receiver<T>,
         deadline: Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {

@@ -1,4 +1,4 @@
-//! The seam between the service and the matcher: the only file here that touches a [`Monitor`].
+//! The seam between the service and the matcher: the only file here that touches a monitor.
 //!
 //! The service asks one thing of an engine: given the same events, wall clock and suspensions, it
 //! comes to hold the same results. The order of one event's deltas may differ from run to run.
@@ -9,12 +9,14 @@ use crossbeam::channel::{Receiver, RecvTimeoutError};
 use serde::{Deserialize, Serialize};
 
 use super::progress::{Outcome, PatternText, Suspension};
-use crate::monitor::{Budget, Detail, Initial, Matches, Monitor, Progress, Settings, Sink, Snapshot, Totals};
+use crate::cluster::{AnyMonitor, AnySnapshot, Site};
+use crate::monitor::{Budget, Detail, Initial, Matches, Progress, Settings, Sink, Totals};
 use crate::service::{Observer, Staged};
 use crate::{Error, Event};
 
 pub(super) struct Engine {
-    monitor: Monitor,
+    site: Site,
+    monitor: AnyMonitor,
     settings: Settings,
     observer: Observer,
 }
@@ -28,7 +30,7 @@ pub(super) enum Task<'a> {
 }
 
 impl Task<'_> {
-    fn run(self, monitor: &mut Monitor, sink: &mut dyn Sink) -> Result<(), Error> {
+    fn run(self, monitor: &mut AnyMonitor, sink: &mut dyn Sink) -> Result<(), Error> {
         match self {
             Self::Start(initial) => monitor.start(initial, sink),
             Self::Process(events) => monitor.process(events, sink),
@@ -37,13 +39,13 @@ impl Task<'_> {
 }
 
 impl Engine {
-    pub(super) fn new(settings: Settings, observer: Observer) -> Self {
-        Self { monitor: Monitor::new(settings.clone()), settings, observer }
+    pub(super) fn new(site: Site, settings: Settings, observer: Observer) -> Self {
+        Self { monitor: site.monitor(settings.clone()), site, settings, observer }
     }
 
     /// Forgets what was loaded.
     pub(super) fn reset(&mut self) {
-        self.monitor = Monitor::new(self.settings.clone());
+        self.monitor = self.site.monitor(self.settings.clone());
     }
 
     pub(super) fn load(&mut self, events: &[Event]) -> Result<(), (usize, Error)> {
@@ -147,7 +149,7 @@ impl Sink for Rejections {
 }
 
 /// A copy of the engine's state, for another thread to write out.
-pub(super) struct Image(Snapshot);
+pub(super) struct Image(AnySnapshot);
 
 impl Image {
     pub(super) fn graph(&self) -> impl Iterator<Item = Event> + '_ {
@@ -155,7 +157,7 @@ impl Image {
     }
 
     pub(super) fn state(&self) -> State {
-        let Progress { seq, rejected, late, clock, ref patterns } = self.0.progress;
+        let Progress { seq, rejected, late, clock, ref patterns } = *self.0.progress();
         let patterns = patterns.iter().map(|(name, pattern, totals, suspended)| {
             let Totals { initial, added, removed, live } = *totals;
             let (name, text, suspended) = (name.to_string(), PatternText::of(pattern), suspended.clone());

@@ -44,6 +44,7 @@ pub(crate) use config::{Config, OutputMode, Shard, Topics};
 
 use super::Observer;
 use super::snapshot::Store;
+use crate::cluster::Site;
 use crate::{Error, Event};
 use cluster::Cluster;
 use decode::Decoder;
@@ -69,7 +70,7 @@ const SHIPMENTS_AHEAD: usize = 128;
 const DISCOVERY_EVERY: Duration = Duration::from_secs(3);
 
 /// Runs until a signal, or until it cannot go on.
-pub(crate) fn serve(config: &Config, seed: Seed<'_>, observer: Observer) -> Result<(), Error> {
+pub(crate) fn serve(config: &Config, site: Site, seed: Seed<'_>, observer: Observer) -> Result<(), Error> {
     let (start, reporter) = (Instant::now(), observer.reporter());
     describe_metrics();
     let stop = &*Stop::on_signals(reporter.clone())?;
@@ -80,7 +81,7 @@ pub(crate) fn serve(config: &Config, seed: Seed<'_>, observer: Observer) -> Resu
     recovery::check_log(config, cluster)?;
 
     let transactor = Transactor::take_over(config, cluster.group()?, stop)?;
-    let mut engine = Engine::new(config.settings.clone(), observer);
+    let mut engine = Engine::new(site, config.settings.clone(), observer);
     let Recovered { checkpoint, progress_offset, snapshot } =
         Recovery::new(config, cluster, &mut engine)?.run(store.as_ref(), seed)?;
     engine.go_live(config.budget);

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use crate::Pattern;
+use crate::cluster::AnyMonitor;
 use crate::graph::Text;
-use crate::monitor::{Monitor, Status, Totals, Usage};
+use crate::monitor::{Status, Totals, Usage};
 
 pub(crate) struct Board {
     pub(crate) status: Status,
@@ -27,7 +28,7 @@ pub(crate) struct Row {
 
 impl Board {
     /// Patterns that have not changed since `previous` are shared with it, not copied.
-    pub(crate) fn of(monitor: &Monitor, previous: Option<&Self>) -> Self {
+    pub(crate) fn of(monitor: &AnyMonitor, previous: Option<&Self>) -> Self {
         let patterns = monitor.patterns().into_iter().map(|now| Row {
             name: now.name.into(),
             pattern: match previous.and_then(|board| board.row(now.name)) {

@@ -1,0 +1,82 @@
+//! The flags that spread `run` and `serve` over several processes.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::flags::{DataFlags, EngineFlags, PatternFlags};
+use super::{Failure, units};
+use crate::cluster::Site;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Cluster")]
+pub(super) struct ClusterFlags {
+    /// Partition the graph over the processes in this file, one HOST:PORT a line
+    #[arg(long, value_name = "HOSTS_FILE", requires = "process")]
+    cluster: Option<PathBuf>,
+
+    /// Which of them this is, counting from 0. Process 0 reads the input and writes the deltas
+    #[arg(long, value_name = "I", requires = "cluster")]
+    process: Option<usize>,
+
+    /// How long a start waits for the other processes
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = units::duration)]
+    cluster_timeout: Duration,
+}
+
+/// The command and the flags that give events their meaning. All processes must agree on them.
+#[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+pub(super) struct Terms<'a> {
+    pub(super) command: &'a str,
+    pub(super) patterns: &'a PatternFlags,
+    pub(super) data: &'a DataFlags,
+    pub(super) engine: &'a EngineFlags,
+}
+
+impl ClusterFlags {
+    /// Where this process is to keep the graph. `None` if it has worked for process 0 and is done.
+    pub(super) fn join(&self, terms: &Terms<'_>) -> Result<Option<Site>, Failure> {
+        match self.cluster.as_deref().zip(self.process) {
+            Some((hosts, process)) => join(hosts, process, self.cluster_timeout, terms),
+            None => Ok(Some(Site::Local)),
+        }
+    }
+}
+
+#[cfg(not(feature = "cluster"))]
+fn join(_: &std::path::Path, _: usize, _: Duration, _: &Terms<'_>) -> Result<Option<Site>, Failure> {
+    Err(Failure::usage("this build has no --cluster: build motifwatch with `--features cluster`"))
+}
+
+#[cfg(feature = "cluster")]
+fn join(
+    hosts: &std::path::Path,
+    process: usize,
+    patience: Duration,
+    Terms { command, patterns, data, engine }: &Terms<'_>,
+) -> Result<Option<Site>, Failure> {
+    use crate::cluster::{self, Hosts, Membership};
+
+    let hosts = Hosts::read(hosts).map_err(Failure::usage)?;
+    if process >= hosts.processes() {
+        let last = hosts.processes() - 1;
+        return Err(Failure::usage(format!(
+            "--process is {process}, but the hosts file has only 0 to {last}"
+        )));
+    }
+    let switch = |is_set| if is_set { "set" } else { "not set" }.to_owned();
+    let terms = [
+        ("the command", (*command).to_owned()),
+        ("--semantics", patterns.semantics.to_string()),
+        ("--distinct", switch(patterns.distinct)),
+        ("--undirected", switch(data.undirected)),
+        ("--directed", switch(data.directed)),
+        ("--window", engine.window.map_or(switch(false), |window| format!("{window:?}"))),
+        ("--time-unit", format!("{:?}", engine.time_unit).to_lowercase()),
+    ];
+    let terms = terms.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+    let fail = |cause| {
+        Failure::Run(cause).report();
+        std::process::exit(1)
+    };
+    Ok(cluster::join(&Membership { hosts, process, patience, terms, fail })?)
+}

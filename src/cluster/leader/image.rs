@@ -1,0 +1,118 @@
+//! What a service needs beyond a run: budgets, snapshots and recovery.
+//!
+//! For a snapshot every worker copies its part. The copies then pass through process 0 slice by
+//! slice, between rounds, so a snapshot has one format whatever the number of processes.
+
+use std::time::SystemTime;
+
+use foldhash::HashMap;
+
+use super::results::{Results, by_owner};
+use super::{Leader, check_fit};
+use crate::cluster::crew::Crew;
+use crate::cluster::wire::{Action, Command, ImageCommand, Wanted};
+use crate::graph::{EdgeFields, Text};
+use crate::monitor::{Budget, Detail, Initial, Op, Origin, Progress, Silence};
+use crate::{Error, Event};
+
+pub(crate) struct Image {
+    pub(in crate::cluster) progress: Progress,
+    crew: Crew,
+    id: u64,
+}
+
+impl Leader {
+    pub(in crate::cluster) fn set_detail(&mut self, detail: Detail) {
+        self.intake.settings.detail = detail;
+    }
+
+    /// Time is not limited: a search cannot be called off.
+    pub(in crate::cluster) fn set_budget(&mut self, budget: Budget) {
+        self.max_matches = budget.matches;
+    }
+
+    pub(in crate::cluster) fn set_wall_clock(&mut self, now: SystemTime) {
+        self.intake.wall_clock = Some(now);
+    }
+
+    pub(in crate::cluster) fn suspend(&mut self, pattern: &str, reason: &str) -> Result<(), Error> {
+        self.silence(Origin { seq: self.seq, ts: None, pattern }, reason.into(), &mut Silence)
+    }
+
+    pub(in crate::cluster) fn suspend_at(&mut self, seq: u64, pattern: &str, reason: &str) {
+        self.suspensions.entry(seq).or_default().push((pattern.into(), reason.into()));
+    }
+
+    pub(in crate::cluster) fn snapshot(&self) -> Image {
+        let patterns = self.patterns().into_iter().map(|status| {
+            (status.name.into(), status.pattern.clone(), status.totals, status.suspended.map(String::from))
+        });
+        let (seq, rejected, late, clock) = (self.seq, self.rejected, self.intake.late, self.intake.clock);
+        let id = fastrand::u64(..);
+        self.crew.ask_all(Command::Image(id, ImageCommand::Take));
+        let progress = Progress { seq, rejected, late, clock, patterns: patterns.collect() };
+        Image { progress, crew: self.crew.clone(), id }
+    }
+
+    pub(in crate::cluster) fn resume(&mut self, progress: Progress) -> Result<(), Error> {
+        for (name, pattern, totals, suspended) in progress.patterns {
+            let fit = pattern.validate().and_then(|()| check_fit(&pattern));
+            fit.map_err(|cause| cause.at(format_args!("pattern {name:?}")))?;
+            if totals.initial.is_none() {
+                self.initial = Initial::Skip;
+            }
+            self.set_pattern(&name, Some(pattern));
+            let book = self.book(&name);
+            (book.totals, book.suspended) = (totals, suspended);
+            self.install(&name, Wanted::Nothing, &mut Results::default());
+        }
+        (self.seq, self.rejected) = (progress.seq, progress.rejected);
+        (self.intake.late, self.intake.clock) = (progress.late, progress.clock);
+        Ok(())
+    }
+}
+
+impl Image {
+    pub(in crate::cluster) fn events(&self) -> impl Iterator<Item = Event> + '_ {
+        (0..).map_while(|slice| self.slice(slice)).flatten()
+    }
+
+    fn slice(&self, slice: usize) -> Option<Vec<Event>> {
+        let replies = self.crew.ask_all(Command::Image(self.id, ImageCommand::Dump(slice)));
+        let actions = replies.into_iter().filter_map(|reply| reply.dump).reduce(|mut all, more| {
+            all.extend(more);
+            all
+        })?;
+        let vertices = actions.iter().flat_map(|action| match action {
+            Action::Declare { vertex, .. } => [*vertex; 2],
+            Action::Attach { end, .. } => [end.vertex, end.far],
+            _ => unreachable!("a dump only adds"),
+        });
+        let asked = by_owner(vertices, &self.crew);
+        let describe = |vertices| Command::Image(self.id, ImageCommand::Describe(vertices));
+        let mut known = HashMap::<_, (Text, Option<Text>)>::default();
+        for (reply, vertices) in self.crew.ask(asked.iter().cloned().map(describe)).into_iter().zip(asked) {
+            known.extend(vertices.into_iter().zip(reply.ids.into_iter().zip(reply.labels)));
+        }
+        let event = |action| match action {
+            Action::Declare { vertex, label, props } => {
+                Op::AddVertex { id: known[&vertex].0.clone(), label, props: props.map(Into::into) }.into()
+            }
+            Action::Attach { end, ts, props, .. } => {
+                let [(src, src_label), (dst, dst_label)] =
+                    [end.vertex, end.far].map(|end| known[&end].clone());
+                let (label, id, props) = (end.label, end.id, props.map(Into::into));
+                let edge = EdgeFields { src, dst, label, id, src_label, dst_label, props };
+                Event { op: Op::AddEdge(edge), ts: ts.map(|ts| ts.0) }
+            }
+            _ => unreachable!("a dump only adds"),
+        };
+        Some(actions.into_iter().map(event).collect())
+    }
+}
+
+impl Drop for Image {
+    fn drop(&mut self) {
+        self.crew.ask_all(Command::Image(self.id, ImageCommand::Release));
+    }
+}

@@ -1,0 +1,133 @@
+//! Turning the data steps of some events into each worker's steps.
+
+use foldhash::HashMap;
+
+use crate::Event;
+use crate::cluster::crew::Crew;
+use crate::cluster::wire::{Action, Command, End, Number, Reply, Step, Wanted, WireTime, owner_of_id};
+use crate::graph::{EdgeFields, Text, Timestamp};
+use crate::monitor::{Intake, Op, moves_clock};
+
+/// Until the workers have numbered the round's ids, a vertex is its place in its owner's list of
+/// them, times the number of processes, plus the owner.
+pub(super) struct Round {
+    /// Per worker.
+    ids: Vec<Vec<Text>>,
+    steps: Vec<Vec<Step>>,
+    places: HashMap<Text, Number>,
+    order: u32,
+    event: u32,
+    removes_vertices: bool,
+}
+
+impl Round {
+    pub(super) fn new(processes: usize) -> Self {
+        let (ids, steps) = (vec![Vec::new(); processes], vec![Vec::new(); processes]);
+        Self { ids, steps, places: HashMap::default(), order: 0, event: 0, removes_vertices: false }
+    }
+
+    /// Adds an admitted event as the round's `index`th, and moves the clock.
+    pub(super) fn push(&mut self, index: usize, event: &Event, intake: &mut Intake) {
+        self.event = index as u32;
+        if matches!(event.op, Op::Batch(_)) {
+            self.advance(event.ts, intake);
+        }
+        for (op, ts) in event.steps().filter(|(op, _)| moves_clock(op)) {
+            let is_late = self.advance(ts, intake);
+            match op {
+                Op::AddEdge(_) if is_late => intake.late += 1,
+                Op::AddEdge(edge) => {
+                    let ends = self.ends(edge, intake.settings.undirected);
+                    for (end, label) in ends.into_iter().zip([&edge.src_label, &edge.dst_label]) {
+                        let (vertex, ts, props) =
+                            (end.vertex, ts.map(WireTime), edge.props.as_ref().map(Into::into));
+                        self.send(vertex, Action::Attach { end, vertex_label: label.clone(), ts, props });
+                    }
+                }
+                Op::RemoveEdge(edge) => {
+                    for end in self.ends(edge, intake.settings.undirected) {
+                        self.send(end.vertex, Action::Detach(end));
+                    }
+                }
+                Op::AddVertex { id, label, props } => {
+                    let (vertex, props) = (self.place(id), props.as_ref().map(Into::into));
+                    self.send(vertex, Action::Declare { vertex, label: label.clone(), props });
+                }
+                Op::RemoveVertex { id } => {
+                    let vertex = self.place(id);
+                    self.removes_vertices = true;
+                    self.send(vertex, Action::Remove { vertex });
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Returns whether `ts` is already outside the window.
+    fn advance(&mut self, ts: Option<Timestamp>, intake: &mut Intake) -> bool {
+        let (before, is_late) = (intake.clock, intake.advance(ts));
+        if let Some((clock, window)) =
+            intake.clock.filter(|_| intake.clock != before).zip(intake.settings.window)
+        {
+            let cutoff = clock.saturating_sub(window.as_nanos() as i128);
+            (0..self.ids.len() as Number).for_each(|owner| self.send(owner, Action::Expire(cutoff)));
+        }
+        is_late
+    }
+
+    fn ends(&mut self, edge: &EdgeFields, undirected: bool) -> [End; 2] {
+        let (src, dst) = (self.place(&edge.src), self.place(&edge.dst));
+        let end = |vertex, far, incoming| End {
+            vertex,
+            far,
+            incoming,
+            label: edge.label.clone(),
+            id: edge.id.clone(),
+        };
+        [end(src, dst, false), end(dst, src, !undirected)]
+    }
+
+    fn place(&mut self, id: &Text) -> Number {
+        *self.places.entry(id.clone()).or_insert_with(|| {
+            let (processes, owner) = (self.ids.len(), owner_of_id(id, self.ids.len()));
+            self.ids[owner].push(id.clone());
+            ((self.ids[owner].len() - 1) * processes + owner) as Number
+        })
+    }
+
+    fn send(&mut self, vertex: Number, action: Action) {
+        self.order += 1;
+        self.steps[vertex as usize % self.ids.len()].push(Step {
+            order: self.order,
+            event: self.event,
+            action,
+        });
+    }
+
+    /// Has the workers take the steps, if there are any.
+    pub(super) fn run(mut self, crew: &Crew, wanted: Wanted) -> Option<Vec<Reply>> {
+        if self.order == 0 {
+            return None;
+        }
+        let resolved = crew.ask(self.ids.into_iter().map(Command::Resolve));
+        let number = |place: &mut Number| {
+            *place = resolved[*place as usize % crew.size()].numbers[*place as usize / crew.size()];
+        };
+        for step in self.steps.iter_mut().flatten() {
+            match &mut step.action {
+                Action::Expire(_) => {}
+                Action::Declare { vertex, .. } | Action::Remove { vertex } => number(vertex),
+                Action::Cut { vertex, far }
+                | Action::Attach { end: End { vertex, far, .. }, .. }
+                | Action::Detach(End { vertex, far, .. }) => [vertex, far].into_iter().for_each(number),
+            }
+        }
+        let (events, removes_vertices) = (self.event + 1, self.removes_vertices);
+        Some(crew.ask(self.steps.into_iter().map(|steps| Command::Apply {
+            steps,
+            events,
+            removes_vertices,
+            wanted,
+        })))
+    }
+}

@@ -1,0 +1,71 @@
+//! Finding the other processes, and handing the connections to timely.
+
+mod handshake;
+mod hosts;
+mod socket;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use timely::communication::allocator::ProcessBuilder;
+use timely::communication::allocator::zero_copy::initialize::{
+    CommsGuard, initialize_networking_from_sockets,
+};
+use timely::communication::{AllocatorBuilder, Hooks, WorkerGuards, initialize_from};
+
+pub(crate) use hosts::Hosts;
+use socket::Socket;
+pub(super) use socket::Wires;
+
+use crate::Error;
+
+/// One process's place in a cluster.
+pub(crate) struct Membership {
+    pub(crate) hosts: Hosts,
+    pub(crate) process: usize,
+    /// How long to wait for the others at the start.
+    pub(crate) patience: Duration,
+    /// What all processes must agree on, by the name that the user knows it by.
+    pub(crate) terms: BTreeMap<String, String>,
+    /// Tells the user and ends the process. A part of the graph is gone, so nothing can go on.
+    pub(crate) fail: fn(Error) -> !,
+}
+
+pub(super) struct Network {
+    pub(super) wires: Arc<Wires>,
+    allocator: AllocatorBuilder,
+    threads: CommsGuard,
+}
+
+impl Network {
+    pub(super) fn connect(membership: &Membership) -> Result<Self, Error> {
+        let streams = handshake::meet(membership)?;
+        let wires = Arc::new(Wires::new(membership.fail));
+        let failed = |error| Error::new(format!("cannot set up the cluster's connections: {error}"));
+        let socket = |(peer, stream): (usize, Option<_>)| {
+            stream.map(|stream| Socket::new(stream, membership.hosts.describe(peer), &wires)).transpose()
+        };
+        let sockets =
+            streams.into_iter().enumerate().map(socket).collect::<Result<_, _>>().map_err(failed)?;
+        let hooks = Hooks::default();
+        let local = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), hooks.spill.clone());
+        let (mut builders, threads) =
+            initialize_networking_from_sockets(local, sockets, membership.process, 1, hooks)
+                .map_err(failed)?;
+        Ok(Self { wires, allocator: AllocatorBuilder::Tcp(builders.remove(0)), threads })
+    }
+
+    /// Runs `work` on a thread with this process's timely worker. The connections close when it ends.
+    pub(super) fn start(
+        self,
+        work: impl Fn(timely::worker::Worker) + Send + Sync + 'static,
+    ) -> Result<WorkerGuards<()>, Error> {
+        let started = initialize_from(vec![self.allocator], Box::new(self.threads), move |allocator| {
+            // Spinning would take the core from the threads that fill and drain the sockets.
+            let config = timely::WorkerConfig::default().idle_spin(Duration::ZERO);
+            work(timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now())));
+        });
+        started.map_err(|error| Error::new(format!("cannot start a thread: {error}")))
+    }
+}

@@ -1,0 +1,120 @@
+//! A connection that counts its bytes, and says whose it was when it breaks.
+
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, TcpStream};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Once};
+use std::time::Duration;
+
+use socket2::{SockRef, TcpKeepalive};
+use timely::communication::allocator::zero_copy::stream::Stream;
+
+use crate::Error;
+
+/// A machine that has vanished is given up after this long.
+const SILENCE: Duration = Duration::from_secs(30);
+/// Ending at once would break more connections, and the others might blame this process.
+const LINGER: Duration = Duration::from_millis(300);
+
+/// What this process's connections share.
+pub(in crate::cluster) struct Wires {
+    sent: AtomicU64,
+    closing: AtomicBool,
+    failure: Once,
+    fail: fn(Error) -> !,
+}
+
+impl Wires {
+    pub(super) fn new(fail: fn(Error) -> !) -> Self {
+        Self { sent: AtomicU64::new(0), closing: AtomicBool::new(false), failure: Once::new(), fail }
+    }
+
+    pub(in crate::cluster) fn bytes_sent(&self) -> u64 {
+        self.sent.load(Ordering::Relaxed)
+    }
+
+    /// From now on the others may hang up.
+    pub(in crate::cluster) fn expect_closing(&self) {
+        self.closing.store(true, Ordering::SeqCst);
+    }
+
+    /// Ends the process. Only the first cause is told.
+    pub(in crate::cluster) fn fail(&self, cause: Error) -> ! {
+        self.failure.call_once(|| {
+            std::thread::sleep(LINGER);
+            (self.fail)(cause)
+        });
+        unreachable!("the first failure ends the process")
+    }
+}
+
+pub(super) struct Socket {
+    stream: TcpStream,
+    peer: String,
+    wires: Arc<Wires>,
+}
+
+impl Socket {
+    pub(super) fn new(stream: TcpStream, peer: String, wires: &Arc<Wires>) -> io::Result<Self> {
+        stream.set_nodelay(true)?;
+        let probes = TcpKeepalive::new().with_time(SILENCE / 3).with_interval(SILENCE / 6).with_retries(4);
+        SockRef::from(&stream).set_tcp_keepalive(&probes)?;
+        #[cfg(target_os = "linux")]
+        SockRef::from(&stream).set_tcp_user_timeout(Some(SILENCE))?;
+        Ok(Self { stream, peer, wires: wires.clone() })
+    }
+
+    fn lost(&self, cause: impl std::fmt::Display) -> ! {
+        let peer = &self.peer;
+        self.wires.fail(Error::new(format!(
+            "lost {peer}: {cause}. Its part of the graph is gone, so the whole cluster has to start again"
+        )))
+    }
+
+    /// Timely would answer an error with a panic.
+    fn insist<T>(&self, mut transfer: impl FnMut(&TcpStream) -> io::Result<T>) -> T {
+        loop {
+            match transfer(&self.stream) {
+                Ok(done) => return done,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => self.lost(error),
+            }
+        }
+    }
+}
+
+impl Read for Socket {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.insist(|mut stream| stream.read(buffer)) {
+            0 if !self.wires.closing.load(Ordering::SeqCst) => self.lost("it hung up"),
+            count => Ok(count),
+        }
+    }
+}
+
+impl Write for Socket {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.insist(|mut stream| stream.write(bytes));
+        self.wires.sent.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.stream.flush()
+    }
+}
+
+impl Stream for Socket {
+    fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self { stream: self.stream.try_clone()?, peer: self.peer.clone(), wires: self.wires.clone() })
+    }
+
+    fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
+        self.stream.set_nonblocking(nonblocking)
+    }
+
+    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
+        self.insist(|stream| stream.shutdown(how));
+        Ok(())
+    }
+}

@@ -1,0 +1,257 @@
+//! What the leader and the workers say to each other. Both ends are always of one release.
+
+use serde::{Deserialize, Serialize};
+
+use crate::graph::{Props, Text, TimeUnit, Timestamp, Value};
+
+/// A vertex's number in the whole cluster. Modulo the number of processes it is the vertex's owner.
+pub(super) type Number = u32;
+
+/// One version of one pattern.
+pub(super) type PatternId = u32;
+
+/// The process that owns the vertex with this id.
+pub(super) fn owner_of_id(id: &str, processes: usize) -> usize {
+    // A checksum is the same on every machine. The product spreads it over the high bits.
+    let hash = crc32fast::hash(id.as_bytes()).wrapping_mul(0x9e37_79b1);
+    ((u64::from(hash) * processes as u64) >> u32::BITS) as usize
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Command {
+    /// Start anew with an empty graph.
+    Reset(Rules),
+    /// Number these ids. Vertices that are gone give their numbers back first.
+    Resolve(Vec<Text>),
+    /// Take the steps of so many events.
+    Apply {
+        steps: Vec<Step>,
+        events: u32,
+        removes_vertices: bool,
+        wanted: Wanted,
+    },
+    /// Start watching a pattern, and report its results as added.
+    Install {
+        id: PatternId,
+        brief: Brief,
+        wanted: Wanted,
+    },
+    /// Stop watching a pattern, and report its results as removed.
+    Retire {
+        id: PatternId,
+        wanted: Wanted,
+    },
+    /// Free the pairs that no pattern needs any more.
+    Sweep,
+    /// Give the ids of these vertices.
+    Spell(Vec<Number>),
+    Image(u64, ImageCommand),
+    Stop,
+}
+
+/// What can be done with a numbered copy of the graph.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum ImageCommand {
+    Take,
+    /// Give the actions that rebuild this slice of the vertices.
+    Dump(usize),
+    /// Give the ids of these vertices, and the labels of those that were never declared.
+    Describe(Vec<Number>),
+    Release,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Rules {
+    pub(super) undirected: bool,
+    pub(super) edges_expire: bool,
+    #[serde(with = "WireUnit")]
+    pub(super) time_unit: TimeUnit,
+}
+
+/// A pattern that the leader has found fit for a cluster.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Brief {
+    pub(super) query: String,
+    pub(super) semantics: String,
+    pub(super) distinct: bool,
+    /// The least that the leader needs to hear of any event.
+    pub(super) least: Wanted,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Wanted {
+    Nothing,
+    Counts,
+    Rows,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Step {
+    /// Its place among the steps of all workers in this round.
+    pub(super) order: u32,
+    pub(super) event: u32,
+    pub(super) action: Action,
+}
+
+/// A change to the vertices of one worker. An edge takes one at each end.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Action {
+    /// Remove the edges whose time is at or before these nanoseconds since the epoch.
+    Expire(i128),
+    Declare {
+        vertex: Number,
+        label: Option<Text>,
+        props: Option<WireProps>,
+    },
+    Remove {
+        vertex: Number,
+    },
+    /// Remove all edges to a vertex that is being removed.
+    Cut {
+        vertex: Number,
+        far: Number,
+    },
+    Attach {
+        end: End,
+        vertex_label: Option<Text>,
+        ts: Option<WireTime>,
+        props: Option<WireProps>,
+    },
+    /// A label or an id left out matches any.
+    Detach(End),
+}
+
+/// An edge as one of its ends sees it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct End {
+    pub(super) vertex: Number,
+    pub(super) far: Number,
+    /// Never in an undirected graph.
+    pub(super) incoming: bool,
+    pub(super) label: Option<Text>,
+    pub(super) id: Option<Text>,
+}
+
+/// Each command fills in the fields that it is about.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Reply {
+    pub(super) numbers: Vec<Number>,
+    pub(super) ids: Vec<Text>,
+    pub(super) labels: Vec<Option<Text>>,
+    pub(super) blocks: Vec<(Heading, Block)>,
+    /// `None` past the last slice.
+    pub(super) dump: Option<Vec<Action>>,
+    pub(super) census: Census,
+}
+
+impl Reply {
+    pub(super) fn census(replies: &[Self]) -> Census {
+        let sum = |of: fn(&Census) -> u64| replies.iter().map(|reply| of(&reply.census)).sum();
+        Census { vertices: sum(|c| c.vertices), edges: sum(|c| c.edges), bytes_sent: sum(|c| c.bytes_sent) }
+    }
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Census {
+    pub(super) vertices: u64,
+    pub(super) edges: u64,
+    pub(super) bytes_sent: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Heading {
+    /// Counted from the round's first.
+    pub(super) event: u32,
+    pub(super) pattern: PatternId,
+    /// The variable of a simulation's pairs, and 0 for whole matches.
+    pub(super) column: u8,
+}
+
+/// Results that were removed, then those that were added. Each is listed or counted, never both.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Block {
+    pub(super) rows: [Vec<Number>; 2],
+    pub(super) unlisted: [u64; 2],
+}
+
+impl Block {
+    pub(super) fn append(&mut self, other: Self) {
+        for (sign, rows) in other.rows.into_iter().enumerate() {
+            self.rows[sign].extend(rows);
+            self.unlisted[sign] += other.unlisted[sign];
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "TimeUnit")]
+enum WireUnit {
+    Seconds,
+    Millis,
+    Micros,
+    Nanos,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct WireTime(#[serde(with = "WireStamp")] pub(super) Timestamp);
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Timestamp")]
+enum WireStamp {
+    Int(i64),
+    Float(f64),
+    Date(i64),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct WireProps(Vec<(Text, WireValue)>);
+
+impl From<&Props> for WireProps {
+    fn from(props: &Props) -> Self {
+        Self(props.iter().map(|(key, value)| (key.clone(), value.into())).collect())
+    }
+}
+
+impl From<WireProps> for Props {
+    fn from(props: WireProps) -> Self {
+        props.0.into_iter().map(|(key, value)| (key, Value::from(&value))).collect()
+    }
+}
+
+/// [`Value`] is public, and an encoding of its own would have to stay for good.
+#[derive(Clone, Serialize, Deserialize)]
+enum WireValue {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(std::sync::Arc<str>),
+    List(Vec<Self>),
+    Object(Vec<(std::sync::Arc<str>, Self)>),
+}
+
+macro_rules! convert {
+    ($value:expr, $from:ident => $to:ident) => {
+        match $value {
+            $from::Null => $to::Null,
+            $from::Bool(truth) => $to::Bool(*truth),
+            $from::Int(number) => $to::Int(*number),
+            $from::Float(number) => $to::Float(*number),
+            $from::Text(text) => $to::Text(text.clone()),
+            $from::List(items) => $to::List(items.iter().map($to::from).collect()),
+            $from::Object(fields) => $to::Object(fields.iter().map(|(k, v)| (k.clone(), v.into())).collect()),
+        }
+    };
+}
+
+impl From<&Value> for WireValue {
+    fn from(value: &Value) -> Self {
+        convert!(value, Value => WireValue)
+    }
+}
+
+impl From<&WireValue> for Value {
+    fn from(value: &WireValue) -> Self {
+        convert!(value, WireValue => Value)
+    }
+}

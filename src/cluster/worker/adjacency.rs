@@ -1,0 +1,83 @@
+//! The edges of one vertex.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
+
+use crate::cluster::wire::Number;
+use crate::graph::{EdgeData, LabelId, Text};
+
+/// An edge's other end, direction and label, in eight bytes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Stub {
+    pub(super) far: Number,
+    kind: u32,
+}
+
+impl Stub {
+    pub(super) fn new(far: Number, label: LabelId, incoming: bool) -> Self {
+        Self { far, kind: label << 1 | u32::from(incoming) }
+    }
+
+    pub(super) fn label(self) -> LabelId {
+        self.kind >> 1
+    }
+
+    pub(super) fn is_incoming(self) -> bool {
+        self.kind & 1 == 1
+    }
+}
+
+/// A stub and the edge's id.
+pub(super) type Key = (Stub, Option<Text>);
+
+/// No number is [`Number::MAX`].
+pub(super) const ANYWHERE: RangeInclusive<Number> = 0..=Number::MAX - 1;
+
+/// Trees, so that a hub's edges change in logarithmic time. An edge is in one of the two.
+#[derive(Clone, Default)]
+pub(super) struct Adjacency {
+    /// Edges with no id, time or property.
+    bare: BTreeSet<Stub>,
+    rich: BTreeMap<Key, EdgeData>,
+}
+
+impl Adjacency {
+    pub(super) fn is_empty(&self) -> bool {
+        self.bare.is_empty() && self.rich.is_empty()
+    }
+
+    /// The edges whose other end is in `far`, each with its id and data.
+    pub(super) fn to(
+        &self,
+        far: RangeInclusive<Number>,
+    ) -> impl Iterator<Item = (Stub, Option<&Text>, Option<&EdgeData>)> {
+        let (from, until) = (Stub { far: *far.start(), kind: 0 }, Stub { far: far.end() + 1, kind: 0 });
+        let bare = self.bare.range(from..until).map(|&stub| (stub, None, None));
+        let rich = self.rich.range((from, None)..(until, None));
+        bare.chain(rich.map(|((stub, id), data)| (*stub, id.as_ref(), Some(data))))
+    }
+
+    pub(super) fn neighbours(&self) -> Vec<Number> {
+        let mut neighbours: Vec<_> = self.to(ANYWHERE).map(|(stub, ..)| stub.far).collect();
+        neighbours.sort();
+        neighbours.dedup();
+        neighbours
+    }
+
+    pub(super) fn take(&mut self, key: &Key) -> Option<EdgeData> {
+        if key.1.is_none() && self.bare.remove(&key.0) {
+            Some(EdgeData::default())
+        } else {
+            self.rich.remove(key)
+        }
+    }
+
+    /// The edge must be absent.
+    pub(super) fn put(&mut self, key: Key, data: EdgeData) {
+        if key.1.is_none() && data == EdgeData::default() {
+            self.bare.insert(key.0);
+        } else {
+            self.rich.insert(key, data);
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Changing one worker's part of the graph.
+//!
+//! A vertex's owner has all its edges, so it knows by itself when the vertex comes, goes and changes
+//! its label. A round's steps therefore run without a word to any other worker.
+//!
+//! What a pair offers is noted before the first change in an event that could touch it, and compared
+//! at the event's end. So the flips are each event's net change.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use smallvec::SmallVec;
+
+use super::adjacency::{Key, Stub};
+use super::part::{Looks, Part, Presence, Vertex};
+use super::sides::{Flip, SideId, Sides};
+use crate::cluster::wire::{Action, Census, End, Number, Step, WireProps};
+use crate::graph::{Name, Text, Timestamp, UNLABELLED};
+
+#[derive(Default)]
+pub(super) struct Shard {
+    pub(super) part: Part,
+    pub(super) sides: Sides,
+    pub(super) census: Census,
+    by_time: BTreeSet<(i128, Number, Key)>,
+    /// Slots that may hold no vertex. Their ids stay until the round's results are spelled.
+    idle: Vec<u32>,
+    free: Vec<u32>,
+    noted: BTreeMap<(Number, Number), SmallVec<[SideId; 4]>>,
+}
+
+impl Shard {
+    pub(super) fn new(part: Part) -> Self {
+        Self { part, ..Self::default() }
+    }
+
+    /// `None` if the numbers have run out.
+    pub(super) fn resolve(&mut self, ids: &[Text]) -> Option<Vec<Number>> {
+        let Part { index, peers, vertices, names, .. } = &mut self.part;
+        self.idle.sort_unstable();
+        self.idle.dedup();
+        for slot in self.idle.drain(..) {
+            let vertex = &mut vertices[slot as usize];
+            if vertex.looks.presence == Presence::Gone {
+                *vertex = Vertex::default();
+                names.remove(slot);
+                self.free.push(slot);
+            }
+        }
+        let number = |id: &Text| {
+            let slot = names.find(id).unwrap_or_else(|| {
+                let slot = self.free.pop().unwrap_or_else(|| {
+                    vertices.push(Vertex::default());
+                    vertices.len() as u32 - 1
+                });
+                names.insert(Name::of(id), slot);
+                self.idle.push(slot);
+                slot
+            });
+            slot.checked_mul(*peers)?.checked_add(*index).filter(|&number| number < Number::MAX)
+        };
+        ids.iter().map(number).collect()
+    }
+
+    /// The steps by which the neighbours of removed vertices lose their ends of the edges. An edge
+    /// that has gone by then gets one too, which does nothing.
+    pub(super) fn cuts(&self, steps: &[Step]) -> Vec<(Number, Step)> {
+        let (mut cuts, mut gained) = (Vec::new(), BTreeMap::<Number, Vec<Number>>::new());
+        let mut removed = BTreeSet::new();
+        for &Step { order, event, ref action } in steps {
+            match *action {
+                Action::Attach { ref end, .. } => gained.entry(end.vertex).or_default().push(end.far),
+                Action::Remove { vertex: far } => {
+                    let mut neighbours = gained.remove(&far).unwrap_or_default();
+                    if removed.insert(far) {
+                        neighbours.extend(self.part.vertex(far).edges.neighbours());
+                    }
+                    let cut = |vertex| (vertex, Step { order, event, action: Action::Cut { vertex, far } });
+                    cuts.extend(neighbours.into_iter().map(cut));
+                }
+                _ => {}
+            }
+        }
+        cuts
+    }
+
+    /// Takes steps that are in order, and returns how this worker's offers changed.
+    pub(super) fn apply(&mut self, steps: Vec<Step>) -> Vec<Flip> {
+        let (mut flips, mut steps) = (Vec::new(), steps.into_iter().peekable());
+        while let Some(Step { event, action, .. }) = steps.next() {
+            self.act(action);
+            if steps.peek().is_some_and(|next| next.event == event) {
+                continue;
+            }
+            for ((vertex, far), before) in std::mem::take(&mut self.noted) {
+                for (side, kind) in self.sides.iter() {
+                    let present = self.part.offers(kind, vertex, far);
+                    if present != before.contains(&side) {
+                        flips.push(Flip { side, vertex, far, event, present });
+                    }
+                }
+            }
+        }
+        flips
+    }
+
+    fn act(&mut self, action: Action) {
+        match action {
+            Action::Expire(cutoff) => {
+                while let Some((_, vertex, key)) =
+                    self.by_time.first().filter(|oldest| oldest.0 <= cutoff).cloned()
+                {
+                    self.detach(vertex, key);
+                }
+            }
+            Action::Declare { vertex, label, props } => {
+                let mut looks = self.labelled(vertex, label);
+                looks.presence = Presence::Declared;
+                looks.props = props.map_or(looks.props, Into::into);
+                self.restyle(vertex, looks);
+            }
+            Action::Remove { vertex } => {
+                for far in self.part.vertex(vertex).edges.neighbours() {
+                    self.detach_all(vertex, far, |_, _| true);
+                }
+                self.restyle(vertex, Looks::default());
+            }
+            Action::Cut { vertex, far } => self.detach_all(vertex, far, |_, _| true),
+            Action::Attach { end, vertex_label, ts, props } => {
+                let looks = self.labelled(end.vertex, vertex_label);
+                self.restyle(end.vertex, looks);
+                self.attach(end, ts.map(|ts| ts.0), props);
+            }
+            Action::Detach(End { vertex, far, incoming, label, id }) => {
+                let label = label.map(|label| self.part.labels.find(&label));
+                if let (Some(Some(label)), Some(_)) = (label, &id) {
+                    return self.detach(vertex, (Stub::new(far, label, incoming), id));
+                }
+                self.detach_all(vertex, far, |stub, own| {
+                    stub.is_incoming() == incoming
+                        && label.is_none_or(|label| label == Some(stub.label()))
+                        && (id.is_none() || id.as_ref() == own)
+                });
+            }
+        }
+    }
+
+    /// What the vertex looks like once it exists and has `label`, if there is one.
+    fn labelled(&mut self, vertex: Number, label: Option<Text>) -> Looks {
+        let mut looks = self.part.vertex(vertex).looks.clone();
+        looks.label = label.map_or(looks.label, |label| self.part.labels.reserve(&label));
+        if looks.presence == Presence::Gone {
+            looks.presence = Presence::Implied;
+        }
+        looks
+    }
+
+    fn restyle(&mut self, vertex: Number, new: Looks) {
+        let (part, old) = (&self.part, &self.part.vertex(vertex).looks);
+        if *old == new {
+            return;
+        }
+        let (was_there, is_there) = (old.presence != Presence::Gone, new.presence != Presence::Gone);
+        let verdict = |filter, looks| part.accepts(filter, vertex, looks);
+        if self.sides.iter().any(|(_, side)| verdict(&side.near, old) != verdict(&side.near, &new)) {
+            part.partners(vertex).into_iter().for_each(|far| self.note(vertex, far));
+        }
+        self.census.vertices = self.census.vertices + u64::from(is_there) - u64::from(was_there);
+        self.idle.extend((!is_there).then_some(vertex / self.part.peers));
+        self.part.vertex_mut(vertex).looks = new;
+    }
+
+    fn attach(&mut self, end: End, ts: Option<Timestamp>, props: Option<WireProps>) {
+        let End { vertex, far, incoming, label, id } = end;
+        self.note(vertex, far);
+        let label = label.map_or(UNLABELLED, |label| self.part.labels.reserve(&label));
+        let (key, rules) = ((Stub::new(far, label, incoming), id), self.part.rules);
+        let old = self.part.vertex_mut(vertex).edges.take(&key);
+        self.census.edges += u64::from(old.is_none() && self.part.answers_for(vertex, far, incoming));
+        let mut data = old.unwrap_or_default();
+        data.props = props.map_or(data.props, Into::into);
+        let [before, now] = [data.ts, ts].map(|ts| ts.map(|ts| ts.nanos(rules.time_unit)));
+        if now > before {
+            data.ts = ts;
+            if rules.edges_expire {
+                before.map(|time| self.by_time.remove(&(time, vertex, key.clone())));
+                self.by_time.extend(now.map(|time| (time, vertex, key.clone())));
+            }
+        }
+        self.part.vertex_mut(vertex).edges.put(key, data);
+    }
+
+    fn detach_all(&mut self, vertex: Number, far: Number, doomed: impl Fn(Stub, Option<&Text>) -> bool) {
+        let edges = self.part.vertex(vertex).edges.to(far..=far).filter(|&(stub, id, _)| doomed(stub, id));
+        let keys: SmallVec<[Key; 2]> = edges.map(|(stub, id, _)| (stub, id.cloned())).collect();
+        keys.into_iter().for_each(|key| self.detach(vertex, key));
+    }
+
+    fn detach(&mut self, vertex: Number, key: Key) {
+        let stub = key.0;
+        self.note(vertex, stub.far);
+        let Some(data) = self.part.vertex_mut(vertex).edges.take(&key) else { return };
+        self.census.edges -= u64::from(self.part.answers_for(vertex, stub.far, stub.is_incoming()));
+        if let Some(ts) = data.ts {
+            self.by_time.remove(&(ts.nanos(self.part.rules.time_unit), vertex, key));
+        }
+        let Vertex { looks, edges } = self.part.vertex(vertex);
+        if edges.is_empty() && looks.presence == Presence::Implied {
+            self.restyle(vertex, Looks::default());
+        }
+    }
+
+    fn note(&mut self, vertex: Number, far: Number) {
+        if !self.sides.is_empty() {
+            let offered = self.sides.iter().filter(|(_, side)| self.part.offers(side, vertex, far));
+            self.noted.entry((vertex, far)).or_insert_with(|| offered.map(|(id, _)| id).collect());
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! `serve` on a cluster. `.ci/cluster` runs these.
+
+#[path = "../cluster/hosts.rs"]
+mod hosts;
+
+use std::time::Duration;
+
+use serde_json::json;
+
+use crate::check::{self, LINK, Traffic, add, put, remove};
+use crate::process::{Process, until};
+use crate::rig::Rig;
+
+fn start(rig: &Rig, processes: usize, flags: &str) -> Vec<Process> {
+    rig.write("hosts", &hosts::on_loopback(processes));
+    (0..processes).map(|process| rig.serve(&format!("{flags} --cluster hosts --process {process}"))).collect()
+}
+
+/// Lets a cluster commit event `seq`, stops it, and returns the log of process 0.
+fn serve_until(rig: &Rig, processes: usize, seq: u64, flags: &str) -> String {
+    let mut all = start(rig, processes, flags).into_iter();
+    let mut first = all.next().unwrap();
+    rig.await_seq(&mut first, seq);
+    let log = first.stop();
+    all.for_each(|other| assert_eq!(other.exits(0, ""), ""));
+    log
+}
+
+#[test]
+#[ignore = "needs Kafka: run .ci/cluster"]
+fn killing_each_process_in_turn_loses_and_repeats_nothing() {
+    let (rig, seed) = (Rig::real(3), fastrand::u64(..));
+    println!("seed {seed}");
+    let (mut random, mut traffic) = (fastrand::Rng::with_seed(seed), Traffic::new(&rig, seed));
+    let roles = json!({"op": "put_pattern", "pattern": "roles", "query": check::RING, "semantics": "dual"});
+    rig.send("patterns", 0, &[roles.to_string()]);
+    traffic.sent += 1;
+    // The first three kills find snapshots being written, the others a log to replay.
+    for (round, victim) in [0, 1, 2, 0, 1, 2].into_iter().enumerate() {
+        let mut all = start(&rig, 3, ["--snapshot-interval 1ms", "--snapshot-interval 1h"][round / 3]);
+        traffic.send(&rig.input, 3, 10);
+        rig.await_seq(&mut all[0], traffic.sent);
+        until(|| !rig.state_files("snapshot").is_empty());
+        assert_eq!(all[0].log().contains("loaded the snapshot"), round > 0);
+        traffic.send(&rig.input, 3, 30);
+        std::thread::sleep(Duration::from_millis(random.u64(..60)));
+        all.remove(victim).kill();
+        all.into_iter().for_each(|other| _ = other.exits(1, &format!("lost process {victim} ")));
+    }
+    serve_until(&rig, 3, traffic.sent, "");
+    check::traffic_exactly_once(&rig, "");
+}
+
+#[test]
+fn a_snapshot_serves_any_number_of_processes() {
+    let rig = Rig::mock(1, 1);
+    let edge = |src: u32, dst: u32, ts: u32| {
+        let (label, id, props) = (["A", "B"][src as usize % 2], ts % 2, json!({"w": [ts % 3]}));
+        json!({"op": "add_edge", "src": src, "dst": dst, "src_label": label, "id": id, "ts": ts, "props": props})
+    };
+    let (mut random, mut sent) = (fastrand::Rng::with_seed(1), 0);
+    // Each start puts a new pattern, whose first matches show all that the snapshot held.
+    for (round, processes) in (0..).zip([3, 0, 2, 3]) {
+        let query = "(a:A)-[e]->(b) WHERE 1 IN e.w AND e.id = '0' AND e.ts > 5 AND b.w IS NULL";
+        let mut events = vec![put(&format!("some{round}"), query), put(&format!("all{round}"), "(a:B)")];
+        events.extend((0..60).map(|n| edge(random.u32(..20), random.u32(..20), round * 60 + n).to_string()));
+        events.push(json!({"op": "add_vertex", "id": round, "props": {"w": 1}}).to_string());
+        events.push(json!({"op": "add_vertex", "id": 100 + round, "label": "B"}).to_string());
+        rig.send("data", 0, &events);
+        sent += events.len() as u64;
+        let log = match processes {
+            0 => rig.serve_until(sent, "--window 90s"),
+            _ => serve_until(&rig, processes, sent, "--window 90s"),
+        };
+        assert_eq!(log.contains("loaded the snapshot"), round > 0);
+    }
+    check::exactly_once(&rig, "--window 90s");
+}
+
+#[test]
+fn a_suspension_outlasts_a_replay_and_ends_with_a_put() {
+    let (rig, flags) = (Rig::mock(1, 1), "--max-matches 2 --state - --listen 127.0.0.1:0");
+    let removal = json!({"op": "remove_vertex", "id": 0}).to_string();
+    rig.send("data", 0, &[put("p", LINK), add(0, 1), add(0, 2), add(0, 3), removal, add(4, 5)]);
+    serve_until(&rig, 2, 6, flags);
+    rig.send("data", 0, &[add(5, 6), remove(4, 5), put("p", LINK)]);
+    let mut all = start(&rig, 2, flags);
+    rig.await_seq(&mut all[0], 9);
+    let outline = rig.read("out").into_iter().map(|record| record.json());
+    let mut outline: Vec<_> =
+        outline.map(|delta| format!("{} {}", delta["seq"], delta["op"].as_str().unwrap())).collect();
+    outline.sort();
+    // Every partition of the output gets the notice of a suspension.
+    outline.dedup_by(|a, b| a == b && a.ends_with("suspended"));
+    assert_eq!(outline, ["2 add", "3 add", "4 add", "5 suspended", "9 add"]);
+    until(|| all[0].get("/metrics").contains("\nmotifwatch_edges 1\n"));
+    assert!(all[0].get("/api/patterns/p/matches").starts_with("HTTP/1.1 501"));
+}
