@@ -2,7 +2,7 @@ FROM rust:1-bookworm AS build
 WORKDIR /src
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry --mount=type=cache,target=/src/target \
-    cargo install --locked --path . --root /out
+    cargo install --locked --features cluster --path . --root /out
 
 FROM debian:bookworm-slim
 RUN apt-get update \

@@ -13,6 +13,12 @@ name: ""
 # a release: Kubernetes refuses an upgrade that changes it. See docs/operations.md.
 shards: 1
 
+# Above 1, the graph is partitioned over this many pods, and `shards` must be 1. An upgrade may change
+# the number. See docs/cluster.md.
+cluster:
+  processes: 1
+  port: 2101
+
 kafka:
   brokers: kafka:9092
   dataTopic: graph-events

@@ -33,6 +33,7 @@ EVERYTHING = {
     "tolerations": [{"key": "gpu", "operator": "Exists"}],
     "affinity": {"podAntiAffinity": {}},
 }
+CLUSTER = {**EVERYTHING, "shards": 1, "cluster": {"processes": 3}}
 
 
 def helm(arguments, values):

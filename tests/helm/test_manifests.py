@@ -6,10 +6,10 @@ import tomllib
 import kubernetes_validate
 import pytest
 
-from chart import CHART, EVERYTHING, helm, only, promtool, render
+from chart import CHART, CLUSTER, EVERYTHING, helm, only, promtool, render
 
 
-@pytest.mark.parametrize("values", [{}, EVERYTHING], ids=["defaults", "everything"])
+@pytest.mark.parametrize("values", [{}, EVERYTHING, CLUSTER], ids=["defaults", "everything", "cluster"])
 def test_the_chart_lints_and_fits_the_schemas_of_kubernetes(values):
     lint = helm(["lint", "--strict"], values)
     assert lint.returncode == 0, lint.stdout + lint.stderr
@@ -50,6 +50,34 @@ def test_values_arrive_unchanged():
     assert monitor["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
 
 
+def test_a_clusters_hosts_are_its_pods_and_only_they_reach_its_port():
+    manifests, hosts, pods = render(CLUSTER), [], []
+    for name in ["fraud-motifwatch", "fraud-motifwatch-workers"]:
+        spec, service = manifests["StatefulSet", name]["spec"], manifests["Service", name]["spec"]
+        assert spec["serviceName"] == name
+        assert service["publishNotReadyAddresses"]
+        assert service["selector"].items() <= spec["template"]["metadata"]["labels"].items()
+        first = spec.get("ordinals", {"start": 0})["start"]
+        hosts += [f"{name}-{first + index}.{name}:2101" for index in range(spec["replicas"])]
+        pods.append(spec["template"])
+    assert len(hosts) == 3
+    assert manifests["ConfigMap", "fraud-motifwatch-config"]["data"]["hosts"].split() == hosts
+    assert [volume["name"] for volume in pods[1]["spec"]["volumes"]] == ["config"]
+
+    policy = only(manifests, "NetworkPolicy")["spec"]
+    members = policy["podSelector"]
+    assert policy["ingress"] == [
+        {"from": [{"podSelector": members}], "ports": [{"port": 2101}]},
+        {"ports": [{"port": 9090}]},
+    ]
+    for pod in pods:
+        labels = pod["metadata"]["labels"]
+        assert members["matchLabels"].items() <= labels.items()
+        assert all(labels[rule["key"]] in rule["values"] for rule in members["matchExpressions"])
+        assert "--cluster=/etc/motifwatch/config/hosts" in pod["spec"]["containers"][0]["args"]
+    assert not any(kind == "NetworkPolicy" for kind, _ in render({}))
+
+
 def test_an_upgrade_restarts_the_pods_unless_it_must_be_refused():
     before = only(render({}), "StatefulSet")["spec"]
     for values in [{"patterns": {"new": "(a)-->(b)"}}, {"config": {"threads": 2}}]:
@@ -64,6 +92,8 @@ def test_an_upgrade_restarts_the_pods_unless_it_must_be_refused():
     ("values", "reason"),
     [
         ({"shards": 0}, "shards"),
+        ({"shards": 2, "cluster": {"processes": 2}}, "cannot both"),
+        ({"cluster": {"processes": 2, "port": 9090}}, "must differ"),
         ({"replicas": 2}, "replicas"),
         ({"kafka": {"dataTopic": ""}}, "dataTopic"),
         ({"patterns": {"a/b": "(a)-->(b)"}}, "a/b"),

@@ -56,7 +56,7 @@ motifwatch/identity: {{ include "motifwatch.identity" . | sha256sum | trunc 16 |
   "output-topic" $kafka.outputTopic
   "dead-letter-topic" $kafka.deadLetterTopic
   "kafka" $settings -}}
-{{- range $key := concat (keys $own) (list "config" "listen" "pattern" "shard" "state" "token-file") -}}
+{{- range $key := concat (keys $own) (list "cluster" "cluster-timeout" "config" "listen" "pattern" "process" "shard" "state" "token-file") -}}
   {{- if hasKey $.Values.config $key -}}
     {{- fail (printf "config.%s is set by the chart; values.yaml shows from what" $key) -}}
   {{- end -}}

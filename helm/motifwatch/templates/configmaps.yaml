@@ -6,6 +6,10 @@ metadata:
 data:
   serve.toml: |
     {{- include "motifwatch.config" . | trim | nindent 4 }}
+  {{- if include "motifwatch.isCluster" . }}
+  hosts: |
+    {{- include "motifwatch.hosts" . | trim | nindent 4 }}
+  {{- end }}
 {{- if .Values.patterns }}
 ---
 apiVersion: v1

@@ -24,31 +24,23 @@ spec:
         {{- include "motifwatch.fixed" . | nindent 8 }}
         {{- with .Values.podLabels }}{{ toYaml . | nindent 8 }}{{ end }}
       annotations:
-        checksum/config: {{ list (include "motifwatch.config" .) .Values.patterns | toJson | sha256sum | quote }}
+        checksum/config: {{ list (include "motifwatch.config" .) (include "motifwatch.hosts" .) .Values.patterns | toJson | sha256sum | quote }}
         {{- with .Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
-      automountServiceAccountToken: false
-      # A Service named motifwatch would otherwise set MOTIFWATCH_* variables.
-      enableServiceLinks: false
-      terminationGracePeriodSeconds: {{ .Values.shutdownSeconds | int }}
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 10001
-        runAsGroup: 10001
-        fsGroup: 10001
-        fsGroupChangePolicy: OnRootMismatch
-        seccompProfile:
-          type: RuntimeDefault
+      {{- include "motifwatch.confinement" . | nindent 6 }}
       containers:
         - name: motifwatch
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- include "motifwatch.container" . | nindent 10 }}
           args:
             - serve
             - --config=/etc/motifwatch/config/serve.toml
             - --state=/var/lib/motifwatch
             - --shard=$(SHARD)/{{ .Values.shards }}
             - --listen={{ .Values.api.host }}:{{ .Values.api.port }}
+            {{- if include "motifwatch.isCluster" . }}
+            - --process=0
+            {{- include "motifwatch.clusterArgs" . | nindent 12 }}
+            {{- end }}
             {{- if .Values.patterns }}
             - --pattern=/etc/motifwatch/patterns
             {{- end }}
@@ -63,6 +55,10 @@ spec:
           ports:
             - name: http
               containerPort: {{ .Values.api.port }}
+            {{- if include "motifwatch.isCluster" . }}
+            - name: cluster
+              containerPort: {{ .Values.cluster.port }}
+            {{- end }}
           startupProbe:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5
@@ -78,13 +74,6 @@ spec:
             timeoutSeconds: 5
             failureThreshold: 6
           resources: {{- toYaml $resources | nindent 12 }}
-          securityContext:
-            readOnlyRootFilesystem: true
-            allowPrivilegeEscalation: false
-            capabilities:
-              drop: [ALL]
-          # A refusal to start says why on standard error; this shows it in `kubectl describe`.
-          terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - {name: state, mountPath: /var/lib/motifwatch}
             - {name: config, mountPath: /etc/motifwatch/config, readOnly: true}
@@ -112,24 +101,10 @@ spec:
         - name: token
           secret: {secretName: {{ quote . }}}
         {{- end }}
-      {{- with .Values.image.pullSecrets }}
-      imagePullSecrets:
-        {{- range . }}
-        - name: {{ quote . }}
-        {{- end }}
-      {{- end }}
       {{- with .Values.gpu.runtimeClassName }}
       runtimeClassName: {{ quote . }}
       {{- end }}
-      {{- with .Values.nodeSelector }}
-      nodeSelector: {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.tolerations }}
-      tolerations: {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.affinity }}
-      affinity: {{- toYaml . | nindent 8 }}
-      {{- end }}
+      {{- include "motifwatch.placement" . | nindent 6 }}
   volumeClaimTemplates:
     - metadata:
         name: state
