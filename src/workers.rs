@@ -13,6 +13,9 @@ use parking_lot::Mutex;
 /// How long a thread looks for its next message before it sleeps: about what a wake-up costs.
 const PATIENCE: Duration = Duration::from_micros(100);
 
+/// More would only take memory, and the system might refuse to start them.
+const MOST_THREADS: usize = 256;
+
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
 struct Helper {
@@ -30,7 +33,7 @@ pub(crate) struct Workers {
 impl Workers {
     /// `threads` counts the calling thread.
     pub(crate) fn new(threads: usize) -> Self {
-        Self { len: threads.max(1), helpers: Mutex::new(Vec::new()) }
+        Self { len: threads.clamp(1, MOST_THREADS), helpers: Mutex::new(Vec::new()) }
     }
 
     #[inline]

@@ -84,6 +84,7 @@ impl Catalog {
         self.links[id.index()].as_ref().expect("a link lives while it has users")
     }
 
+    #[cfg(test)]
     pub(crate) fn key(&self, id: LinkId) -> &LinkKey {
         &self.link(id).key
     }

@@ -18,7 +18,9 @@ mod tree;
 
 pub(crate) use adjacency::{Adjacency, Moment, Neighbours, Side};
 pub(crate) use catalog::{BareEdge, Catalog, Change, Effect, LinkId};
-pub(crate) use class::{Branch, Class, ClassId};
+#[cfg(test)]
+pub(crate) use class::Class;
+pub(crate) use class::{Branch, ClassId};
 pub(crate) use classes::Classes;
 pub(crate) use element::{Test, edge_property, vertex_property};
 pub(crate) use finals::{FinalMatches, IndexedEdge};

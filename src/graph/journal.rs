@@ -24,10 +24,6 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.vertices.is_empty() && self.edges.is_empty()
-    }
-
     /// Sorts the entries and keeps the oldest of each element.
     pub(super) fn seal(&mut self) {
         self.vertices.sort_by_key(|old| old.vertex);

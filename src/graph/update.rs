@@ -11,8 +11,8 @@ use super::journal::{OldEdge, OldVertex};
 use super::numbering::Numbering;
 use super::store::GONE;
 use super::{
-    EdgeData, EdgeKey, Journal, LabelId, Loan, Name, Pair, Props, Store, Text, TimeUnit, Timestamp,
-    UNLABELLED, VertexId, View,
+    EdgeKey, Journal, LabelId, Loan, Name, Pair, Props, Store, Text, TimeUnit, Timestamp, UNLABELLED,
+    VertexId, View,
 };
 
 /// Property names are remembered only to suggest spellings, so there is no need to keep them all.
@@ -42,6 +42,7 @@ pub(crate) struct Graph {
     /// The edges that have a time, oldest first, if edges expire.
     by_time: Option<BTreeSet<(i128, Pair, EdgeKey)>>,
     property_names: HashSet<Text>,
+    has_had_times: bool,
     bulk: Option<Bulk>,
 }
 
@@ -63,6 +64,7 @@ impl Graph {
             gone: Vec::new(),
             by_time: None,
             property_names: HashSet::default(),
+            has_had_times: false,
             bulk: None,
         }
     }
@@ -83,6 +85,11 @@ impl Graph {
     /// The property names that the data has had, or `None` if there were too many to keep.
     pub(crate) fn property_names(&self) -> Option<&HashSet<Text>> {
         (self.property_names.len() < PROPERTY_NAMES_KEPT).then_some(&self.property_names)
+    }
+
+    /// Whether any edge has ever had a `ts`.
+    pub(crate) fn has_had_times(&self) -> bool {
+        self.has_had_times
     }
 
     /// Ends an event. Until [`Graph::forget`], [`Graph::before`] shows the graph without it.
@@ -182,7 +189,7 @@ impl Graph {
                 }
                 by_time.insert((ts.nanos(unit), pair, key.clone()));
             }
-            data.ts = Some(ts);
+            (data.ts, self.has_had_times) = (Some(ts), true);
         }
         if old.as_ref() != Some(&data) {
             self.store.edges.put(pair, key.clone(), data);

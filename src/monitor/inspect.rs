@@ -114,6 +114,9 @@ impl Monitor {
             );
             if let Some(seen) = graph.property_names() {
                 check("property", query.properties(), seen.iter().collect());
+                if query.reads_time() && !graph.has_had_times() {
+                    check("property", vec!["ts".into()], seen.iter().collect());
+                }
             }
         }
         unseen

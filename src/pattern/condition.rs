@@ -44,6 +44,10 @@ impl Condition {
         self.expr.gather(|expr| if let Expr::Probe(index) = expr { Some(*index) } else { None })
     }
 
+    pub(super) fn reads_time(&self) -> bool {
+        !self.expr.gather(|expr| matches!(expr, Expr::Read(_, Field::Time)).then_some(())).is_empty()
+    }
+
     pub(super) fn keys(&self) -> Vec<Text> {
         self.expr
             .gather(|expr| if let Expr::Read(_, Field::Key(key)) = expr { Some(key.clone()) } else { None })

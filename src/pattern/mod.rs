@@ -172,13 +172,21 @@ pub(crate) struct EdgeEdit<'a> {
 impl Query {
     /// The property keys that its conditions read, sorted, without the built-in `id` and `ts`.
     pub(crate) fn properties(&self) -> Vec<Text> {
-        let of_vertices = self.variables.iter().map(|variable| &variable.filter);
-        let filters = of_vertices.chain(self.all_edges().map(|edge| &edge.filter));
-        let conditions = filters.flat_map(|filter| &filter.conditions).chain(&self.joint);
-        let mut keys: Vec<_> = conditions.flat_map(Condition::keys).collect();
+        let mut keys: Vec<_> = self.conditions().flat_map(Condition::keys).collect();
         keys.sort();
         keys.dedup();
         keys
+    }
+
+    /// Whether a condition reads an edge's `ts`.
+    pub(crate) fn reads_time(&self) -> bool {
+        self.conditions().any(Condition::reads_time)
+    }
+
+    fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        let of_vertices = self.variables.iter().map(|variable| &variable.filter);
+        let filters = of_vertices.chain(self.all_edges().map(|edge| &edge.filter));
+        filters.flat_map(|filter| &filter.conditions).chain(&self.joint)
     }
 
     fn all_edges(&self) -> impl Iterator<Item = &PatternEdge> {

@@ -31,8 +31,8 @@ pub(crate) use cuda::Device;
 pub(crate) use intersect::Kernel;
 pub(crate) use job::{Count, Job, Leash, Outcome, Scene, Share};
 pub(crate) use matcher::Matcher;
-pub(crate) use plan::Entry;
+
 pub(crate) use program::{Program, Stage};
 pub(crate) use searcher::Scratch;
-pub(crate) use shape::{Constraint, Shape, members};
+pub(crate) use shape::{Constraint, members};
 pub(crate) use verifier::Verifier;
