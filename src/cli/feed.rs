@@ -8,6 +8,9 @@ use super::failure::warn;
 use crate::Error;
 use crate::format::{Batch, Reader};
 
+/// After this many batches that the monitor had no worker read, a thread takes the reading over.
+const MISSES: usize = 3;
+
 /// How many batches the reading thread may be ahead.
 const AHEAD: usize = 4;
 
@@ -15,6 +18,9 @@ const AHEAD: usize = 4;
 pub(super) enum Parsing {
     Inline,
     Ahead,
+    /// By the monitor's worker, right after it has applied the batch before, so that the events stay
+    /// in one core's cache. Only for an input that never keeps a reader waiting.
+    Beside,
 }
 
 impl Parsing {
@@ -28,6 +34,14 @@ type Filled = (Batch, Result<bool, Error>);
 
 pub(super) enum Feed {
     Inline(Box<Reader>),
+    Beside {
+        /// `None` only while it is being moved to a thread.
+        reader: Option<Box<Reader>>,
+        next: Batch,
+        outcome: Option<Result<bool, Error>>,
+        /// How many batches in a row the monitor has left to be read inline.
+        misses: usize,
+    },
     /// A fixed set of batches goes round. They come back unemptied, so that the thread that made the
     /// events also frees them.
     Ahead {
@@ -38,8 +52,17 @@ pub(super) enum Feed {
 
 impl Feed {
     pub(super) fn new(mut reader: Reader, parsing: Parsing) -> Result<Self, Error> {
-        if parsing == Parsing::Inline {
-            return Ok(Self::Inline(Box::new(reader)));
+        match parsing {
+            Parsing::Inline => return Ok(Self::Inline(Box::new(reader))),
+            Parsing::Beside => {
+                return Ok(Self::Beside {
+                    reader: Some(reader.into()),
+                    next: Batch::default(),
+                    outcome: None,
+                    misses: 0,
+                });
+            }
+            Parsing::Ahead => {}
         }
         let (deliver, filled) = channel::bounded(AHEAD);
         let (spent, recycled) = channel::bounded(AHEAD + 1);
@@ -58,6 +81,13 @@ impl Feed {
         Ok(Self::Ahead { filled, spent })
     }
 
+    /// Reads the next batch now, if that is how this feed works.
+    pub(super) fn prepare(&mut self) {
+        if let Self::Beside { reader: Some(reader), next, outcome: outcome @ None, .. } = self {
+            *outcome = Some(reader.read(next));
+        }
+    }
+
     /// As [`Reader::read`], and tells the user the batch's warnings. `receive` does any waiting for
     /// the reading thread.
     pub(super) fn next(
@@ -65,8 +95,19 @@ impl Feed {
         batch: &mut Batch,
         receive: impl FnOnce(&Receiver<Filled>) -> Result<Filled, RecvError>,
     ) -> Result<bool, Error> {
+        if let Self::Beside { reader, outcome, misses, .. } = self {
+            *misses = if outcome.is_some() { 0 } else { *misses + 1 };
+            match reader.take_if(|_| *misses >= MISSES) {
+                Some(reader) => *self = Self::new(*reader, Parsing::Ahead)?,
+                None => self.prepare(),
+            }
+        }
         let outcome = match self {
             Self::Inline(reader) => reader.read(batch),
+            Self::Beside { next, outcome, .. } => {
+                std::mem::swap(batch, next);
+                outcome.take().expect("the batch has just been prepared")
+            }
             Self::Ahead { filled, spent } => {
                 // This fails once the thread has read to the end, and then needs no more batches.
                 let _ = spent.send(std::mem::take(batch));

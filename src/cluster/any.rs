@@ -9,7 +9,7 @@ use super::leader::Image;
 #[cfg(feature = "cluster")]
 use super::{crew::Crew, leader::Leader};
 #[cfg(feature = "kafka")]
-use crate::monitor::{Budget, Detail, Progress, Snapshot};
+use crate::monitor::{Budget, Chore, Detail, Progress, Snapshot};
 use crate::monitor::{Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage};
 use crate::{Error, Event, Monitor};
 
@@ -75,6 +75,20 @@ impl AnyMonitor {
 
     pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
         either!(self.process(events, sink))
+    }
+
+    /// A cluster has no worker to spare for the chore.
+    pub(crate) fn process_beside(
+        &mut self,
+        events: &[Event],
+        chore: Chore<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<(), Error> {
+        match self {
+            Self::Local(monitor) => monitor.process_beside(events, chore, sink),
+            #[cfg(feature = "cluster")]
+            cluster => cluster.process(events, sink),
+        }
     }
 
     pub(crate) fn seq(&self) -> u64 {

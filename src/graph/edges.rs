@@ -10,7 +10,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::paged::{PAGE, ensure, locate};
-use super::{LabelId, Lists, Props, Text, Timestamp, VertexId};
+use super::{LabelId, Lists, Props, Text, Timestamp, VertexId, prefetch};
 
 /// What tells parallel edges apart.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -145,6 +145,15 @@ impl Edges {
 
     fn bundle(&self, pair: Pair) -> Option<&Bundle> {
         self.bundles.get(locate(pair.0).0)?.as_ref()?.get(&pair)
+    }
+
+    /// Starts loading the table that would hold the pair's ids, times and properties.
+    #[inline]
+    pub(crate) fn prefetch_bundles(&self, src: VertexId, dst: VertexId) {
+        if let Some(Some(shard)) = self.bundles.get(locate(self.pair(src, dst).0).0) {
+            prefetch(Arc::as_ptr(shard).wrapping_byte_sub(16));
+            prefetch(Arc::as_ptr(shard).wrapping_byte_add(16));
+        }
     }
 
     fn shard_mut(&mut self, pair: Pair) -> &mut HashMap<Pair, Bundle> {

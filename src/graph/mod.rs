@@ -1,6 +1,7 @@
 //! The data graph and its ids.
 
 mod bulk;
+mod directory;
 mod edges;
 mod hub;
 mod journal;
@@ -22,7 +23,7 @@ pub(crate) use journal::Journal;
 pub(crate) use labels::{LabelId, Labels, UNLABELLED};
 pub(crate) use lists::{List, Lists};
 pub(crate) use loan::Loan;
-pub(crate) use names::{Name, Names};
+pub(crate) use names::{Inquiry, Name, Names};
 pub(crate) use paged::Paged;
 use prefetch::prefetch;
 pub(crate) use store::{Store, View};

@@ -4,8 +4,8 @@ use std::hash::BuildHasher;
 
 use compact_str::ToCompactString;
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 
+use super::directory::{Directory, Listing};
 use super::{Text, VertexId, prefetch};
 
 /// In a code, says that the rest is an index into `texts`, not the id itself.
@@ -75,12 +75,22 @@ struct Spellings {
 
 impl Spellings {
     #[inline]
-    fn get(&self, vertex: VertexId) -> Name<'_> {
-        match self.codes[vertex as usize] {
-            code if code & TEXT == 0 => Name::Number(code),
-            code => Name::Text(&self.texts[(code & !TEXT) as usize]),
-        }
+    fn decode(&self, code: u32) -> Name<'_> {
+        if code & TEXT == 0 { Name::Number(code) } else { Name::Text(&self.texts[(code & !TEXT) as usize]) }
     }
+
+    #[inline]
+    fn get(&self, vertex: VertexId) -> Name<'_> {
+        self.decode(self.codes[vertex as usize])
+    }
+}
+
+/// An id that is being looked up in stages, each of which starts the load that the next one needs.
+#[derive(Clone, Copy)]
+pub(crate) struct Inquiry<'a> {
+    name: Name<'a>,
+    /// Zero until it is needed.
+    hash: u32,
 }
 
 /// The ids of the vertices. Densely numbered ids, the commonest kind, are found without hashing.
@@ -89,7 +99,7 @@ pub(crate) struct Names {
     spellings: Spellings,
     by_number: Vec<VertexId>,
     /// Every id that was not dense enough for `by_number` when it came.
-    by_hash: HashTable<VertexId>,
+    by_hash: Directory,
     hasher: RandomState,
     len: usize,
 }
@@ -106,22 +116,53 @@ impl Names {
 
     #[inline]
     pub(super) fn lookup(&self, name: Name<'_>) -> Option<VertexId> {
-        if let Name::Number(number) = name
-            && let Some(&vertex) = self.by_number.get(number as usize)
-            && vertex != VACANT
-        {
-            return Some(vertex);
-        }
-        self.by_hash.find(self.hasher.hash_one(name), |&vertex| self.get(vertex) == name).copied()
+        self.conclude(Inquiry { name, hash: 0 })
     }
 
     #[inline]
-    pub(super) fn prefetch(&self, name: Name<'_>) {
-        if let Name::Number(number) = name
-            && let Some(entry) = self.by_number.get(number as usize)
-        {
+    fn hash(&self, name: Name<'_>) -> u32 {
+        (self.hasher.hash_one(name) as u32).max(1)
+    }
+
+    #[inline(always)]
+    fn numbered(&self, name: Name<'_>) -> Option<&VertexId> {
+        if let Name::Number(number) = name { self.by_number.get(number as usize) } else { None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn inquire<'a>(&self, id: &'a str) -> Inquiry<'a> {
+        let name = Name::of(id);
+        if let Some(entry) = self.numbered(name) {
             prefetch(entry);
+            return Inquiry { name, hash: 0 };
         }
+        let hash = self.hash(name);
+        self.by_hash.prefetch(hash);
+        Inquiry { name, hash }
+    }
+
+    /// The vertex that very likely has the id: good enough to prefetch by.
+    #[inline(always)]
+    pub(crate) fn guess(&self, inquiry: Inquiry<'_>) -> Option<VertexId> {
+        if inquiry.hash == 0 {
+            return self.conclude(inquiry);
+        }
+        let listing = self.by_hash.with_hash(inquiry.hash).next()?;
+        prefetch(self.spellings.texts.as_ptr().wrapping_add((listing.code & !TEXT) as usize));
+        Some(listing.vertex)
+    }
+
+    #[inline(always)]
+    pub(crate) fn conclude(&self, inquiry: Inquiry<'_>) -> Option<VertexId> {
+        match self.numbered(inquiry.name) {
+            Some(&vertex) if vertex != VACANT => Some(vertex),
+            _ => self.search(inquiry),
+        }
+    }
+
+    fn search(&self, Inquiry { name, hash }: Inquiry<'_>) -> Option<VertexId> {
+        let mut listings = self.by_hash.with_hash(if hash == 0 { self.hash(name) } else { hash });
+        listings.find(|listing| self.spellings.decode(listing.code) == name).map(|listing| listing.vertex)
     }
 
     /// Neither `name` nor `vertex` may be in use.
@@ -153,10 +194,7 @@ impl Names {
                 }
                 self.by_number[number as usize] = vertex;
             }
-            _ => {
-                let rehash = |&other: &VertexId| self.hasher.hash_one(spellings.get(other));
-                self.by_hash.insert_unique(self.hasher.hash_one(name), vertex, rehash);
-            }
+            _ => self.by_hash.insert(Listing { hash: self.hash(name), code, vertex }),
         }
     }
 
@@ -169,10 +207,8 @@ impl Names {
             self.by_number[number as usize] = VACANT;
             return;
         }
-        if let Ok(entry) = self.by_hash.find_entry(self.hasher.hash_one(name), |&other| other == vertex) {
-            entry.remove();
-        }
         let code = self.spellings.codes[vertex as usize];
+        self.by_hash.remove(Listing { hash: self.hash(name), code, vertex });
         if code & TEXT != 0 {
             self.spellings.texts[(code & !TEXT) as usize] = Text::default();
             self.spellings.free_texts.push(code & !TEXT);

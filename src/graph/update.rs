@@ -120,19 +120,7 @@ impl Graph {
         }
     }
 
-    /// Starts loading what [`Graph::resolve`] will read.
-    #[inline]
-    pub(crate) fn prefetch_name(&self, name: Name<'_>) {
-        self.store.names.prefetch(name);
-    }
-
-    /// The number stays valid until [`Graph::recycle`], though the vertex may go.
-    #[inline]
-    pub(crate) fn resolve(&self, name: Name<'_>) -> Option<VertexId> {
-        self.store.names.lookup(name)
-    }
-
-    /// The label of a vertex that [`Graph::resolve`] gave, unless it has gone.
+    /// The label of a vertex that was found by its id, unless it has gone since.
     #[inline]
     pub(crate) fn label_of_resolved(&self, vertex: VertexId) -> Option<LabelId> {
         if self.gone.is_empty() { Some(self.store.label_of_live(vertex)) } else { self.store.label(vertex) }
@@ -285,13 +273,15 @@ impl Graph {
     fn touch(&mut self, id: &str, label: Option<&Text>) -> VertexId {
         let name = Name::of(id);
         let label = label.map(|label| self.store.vertex_labels.record(label));
-        let vertex = self.store.names.lookup(name).unwrap_or_else(|| {
+        let known = self.store.names.lookup(name);
+        let is_new = known.is_none();
+        let vertex = known.unwrap_or_else(|| {
             let vertex = self.numbering.take(label.unwrap_or(UNLABELLED));
             self.store.grow(self.numbering.bound());
             self.store.names.insert(name, vertex);
             vertex
         });
-        let old = self.store.label(vertex);
+        let old = if is_new { None } else { self.label_of_resolved(vertex) };
         let new = label.or(old).unwrap_or(UNLABELLED);
         if old != Some(new) {
             self.note_vertex(vertex);

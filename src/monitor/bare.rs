@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use crossbeam::queue::SegQueue;
+use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
 use super::report::Reporter;
@@ -18,11 +19,15 @@ use crate::cache::{BareEdge, Caches, Catalog, Change};
 use crate::graph::{Graph, Loan, Text};
 
 /// Events that the second thread applies between two handovers.
-const HANDOVER: usize = if cfg!(test) { 2 } else { 64 };
+const HANDOVER: usize = if cfg!(test) { 2 } else { 128 };
 /// The second thread is woken only after this many bare events in a row, with as many to come.
 const STREAK: usize = if cfg!(test) { 2 } else { 256 };
 /// Events in one run on the calling thread.
 const RUN: usize = 1024;
+
+/// Work of the caller's that the second thread does once it has applied the last event, if it gets
+/// to. It must not wait for anything, since the micro-batch's results wait for it.
+pub(crate) type Chore<'a> = Option<&'a mut (dyn FnMut() + Send)>;
 
 impl Event {
     /// Whether it is bare as far as can be told without the graph.
@@ -64,7 +69,8 @@ impl<'e> Run<'_, 'e> {
         let Self { scout, loan, graph, catalog, .. } = self;
         let event = scout.current().filter(|event| event.looks_bare())?;
         let (Op::AddEdge(edge) | Op::RemoveEdge(edge)) = &event.op else { return None };
-        let (src, dst) = scout.look(graph, Some(&loan.edges)).filter(|(src, dst)| src != dst)?;
+        scout.look(graph, Some(&loan.edges));
+        let (src, dst) = scout.ends(graph).filter(|(src, dst)| src != dst)?;
         let (src_label, dst_label) = (graph.label_of_resolved(src)?, graph.label_of_resolved(dst)?);
         let keeps = |given: &Option<Text>, has| {
             given.as_ref().is_none_or(|l| graph.vertex_labels.find(l) == Some(has))
@@ -84,7 +90,12 @@ impl<'e> Run<'_, 'e> {
 impl Monitor {
     /// Applies the bare events that come next, if any, and returns how many.
     #[inline]
-    pub(super) fn apply_bare(&mut self, scout: &mut Scout<'_>, sink: &mut dyn Sink) -> Result<usize, Error> {
+    pub(super) fn apply_bare(
+        &mut self,
+        scout: &mut Scout<'_>,
+        chore: &mut Chore<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<usize, Error> {
         let is_allowed = self.intake.settings.window.is_none()
             && !self.watches.need_journal()
             && self.suspensions.is_empty();
@@ -92,7 +103,7 @@ impl Monitor {
         if is_allowed && scout.current().is_some_and(Event::looks_bare) {
             let mut loan = self.intake.graph.lend();
             let result = if self.can_overlap(scout) {
-                self.overlap(scout, &mut loan, sink)
+                self.overlap(scout, &mut loan, chore, sink)
             } else {
                 Ok(self.run_bare(scout, &mut loan))
             };
@@ -130,21 +141,26 @@ impl Monitor {
         &mut self,
         scout: &mut Scout<'_>,
         loan: &mut Loan,
+        chore: &mut Chore<'_>,
         sink: &mut dyn Sink,
     ) -> Result<bool, Error> {
         let (graph, Caches { catalog, contents, workers }) = (&self.intake.graph, &mut self.caches);
-        let run = Mutex::new(Run { scout, loan, graph, catalog, seq: self.seq });
-        let (handovers, finished) = (SegQueue::new(), AtomicBool::new(false));
-        let apply = |_| {
-            // Set even by a panic, or the other thread would wait for good.
-            let Some((mut run, _finish)) = run.try_lock().map(|run| (run, SetOnDrop(&finished))) else {
+        let work = Mutex::new((Run { scout, loan, graph, catalog, seq: self.seq }, chore));
+        let (handovers, finished) = (SegQueue::new(), CachePadded::new(AtomicBool::new(false)));
+        let apply = |worker| {
+            if worker != 1 {
                 return;
-            };
-            while !finished.load(Ordering::Relaxed) {
-                let mut part = Pending::default();
-                let goes_on = run.apply(HANDOVER, &mut part, |_| false);
+            }
+            // Set even by a panic, or the other thread would wait for good.
+            let (_finish, (run, chore)) = (SetOnDrop(&finished), &mut *work.lock());
+            let mut goes_on = true;
+            while goes_on {
+                let mut part = Pending::with_capacity(HANDOVER);
+                goes_on = run.apply(HANDOVER, &mut part, |_| false);
                 handovers.push(part);
-                finished.store(!goes_on, Ordering::Relaxed);
+            }
+            if let Some(chore) = chore.take_if(|_| run.scout.remaining() == 0) {
+                chore();
             }
         };
         let pending = &mut self.pending;
@@ -152,6 +168,7 @@ impl Monitor {
             while !finished.load(Ordering::Relaxed) {
                 std::iter::from_fn(|| handovers.pop()).for_each(|part| pending.append(part));
                 if pending.done == pending.changes.len() {
+                    (0..64).for_each(|_| std::hint::spin_loop());
                     thread::yield_now();
                     continue;
                 }

@@ -13,7 +13,7 @@ use super::report::{Reporter, Task};
 use super::rounds::{Pending, Replacements, Rounds};
 use super::scout::Scout;
 use super::watch::{Engine, Watch, Watches};
-use super::{Budget, Detail, Event, Settings, Sign, Silence, Sink, Totals};
+use super::{Budget, Chore, Detail, Event, Settings, Sign, Silence, Sink, Totals};
 use crate::Error;
 use crate::cache::{Caches, Change};
 use crate::graph::Text;
@@ -81,7 +81,8 @@ impl Monitor {
         let mut scout = Scout::new(events);
         while let Some(event) = scout.current() {
             let graph = &self.intake.graph;
-            let ends = scout.look(graph, (!graph.is_in_bulk()).then_some(&graph.edges));
+            scout.look(graph, (!graph.is_in_bulk()).then_some(&graph.edges));
+            let ends = scout.ends(graph);
             if !(graph.is_in_bulk() && self.intake.try_bulk(event, ends)) {
                 self.load_one(event).map_err(|cause| (scout.position(), cause))?;
             }
@@ -179,10 +180,20 @@ impl Monitor {
     /// Applies a micro-batch. Event `i` gets `seq() + 1 + i`, and all results are handed over
     /// before this returns. How a stream is cut into micro-batches never changes the results.
     pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
+        self.process_beside(events, None, sink)
+    }
+
+    /// As [`Monitor::process`], with something for a worker to do if it has time to spare.
+    pub(crate) fn process_beside(
+        &mut self,
+        events: &[Event],
+        mut chore: Chore<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<(), Error> {
         debug_assert!(!self.intake.graph.is_in_bulk(), "loading has not ended");
         let mut scout = Scout::new(events);
         while let Some(event) = scout.current() {
-            if self.apply_bare(&mut scout, sink)? == 0 {
+            if self.apply_bare(&mut scout, &mut chore, sink)? == 0 {
                 scout.look(&self.intake.graph, Some(&self.intake.graph.edges));
                 scout.advance();
                 self.step(event, sink)?;

@@ -23,6 +23,7 @@ mod tests;
 mod watch;
 
 pub use api::{Delta, MonitorBuilder};
+pub(crate) use bare::Chore;
 pub(crate) use books::Totals;
 pub(crate) use engine::Initial;
 pub use engine::Monitor;

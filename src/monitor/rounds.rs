@@ -13,7 +13,7 @@ use crate::workers::Workers;
 
 /// Changes in a round when there are threads to share it. A longer round spreads the cost of
 /// waking them, but stamps more of the lists that the searches read.
-const ROUND: usize = if cfg!(test) { 7 } else { 1024 };
+const ROUND: usize = if cfg!(test) { 7 } else { 512 };
 
 /// The estimated nanoseconds from which a search is left for when other threads can share it.
 const LIGHT: f32 = if cfg!(test) { 60.0 } else { 200_000.0 };
@@ -37,6 +37,10 @@ pub(super) struct Pending {
 }
 
 impl Pending {
+    pub(super) fn with_capacity(events: usize) -> Self {
+        Self { changes: Vec::with_capacity(events), owners: Vec::with_capacity(events), done: 0 }
+    }
+
     /// Gives the changes from `first` on to an event.
     #[inline]
     pub(super) fn claim(&mut self, first: usize, seq: u64, ts: Option<Timestamp>) {

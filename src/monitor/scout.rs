@@ -1,7 +1,7 @@
 //! Walks a micro-batch, fetching into the processor's cache what the next events will touch.
 
 use super::{Event, Op};
-use crate::graph::{Edges, Graph, Name, Pair};
+use crate::graph::{Edges, Graph, Inquiry, Pair};
 
 /// Events between two loads of which the second needs the first.
 const LAG: usize = 5;
@@ -13,14 +13,14 @@ pub(super) struct Scout<'a> {
     at: usize,
     /// The first event that has not been looked at.
     front: usize,
-    names: [Option<(Name<'a>, Name<'a>)>; RING],
-    ends: [Option<Pair>; RING],
+    inquiries: [Option<(Inquiry<'a>, Inquiry<'a>)>; RING],
+    guesses: [Option<Pair>; RING],
 }
 
 impl<'a> Scout<'a> {
     #[inline]
     pub(super) fn new(events: &'a [Event]) -> Self {
-        Self { events, at: 0, front: 0, names: [None; RING], ends: [None; RING] }
+        Self { events, at: 0, front: 0, inquiries: [None; RING], guesses: [None; RING] }
     }
 
     #[inline]
@@ -43,36 +43,40 @@ impl<'a> Scout<'a> {
         self.at += 1;
     }
 
-    /// Keeps the loads going, and gives the numbers of the current event's ends if both were known
-    /// when it was looked at. `edges` is left out when the events will not touch them.
+    /// Keeps the loads going. `edges` is left out when the events will not touch them.
     #[inline(always)]
-    pub(super) fn look(&mut self, graph: &Graph, edges: Option<&Edges>) -> Option<Pair> {
+    pub(super) fn look(&mut self, graph: &Graph, edges: Option<&Edges>) {
+        let names = &graph.names;
         while self.front <= self.at + 3 * LAG {
             let place = |behind: usize| (self.front + RING - behind) % RING;
-            self.names[place(0)] = match self.events.get(self.front).map(|event| &event.op) {
+            self.inquiries[place(0)] = match self.events.get(self.front).map(|event| &event.op) {
                 Some(Op::AddEdge(edge) | Op::RemoveEdge(edge)) => {
-                    let (src, dst) = (Name::of(&edge.src), Name::of(&edge.dst));
-                    graph.prefetch_name(src);
-                    graph.prefetch_name(dst);
-                    Some((src, dst))
+                    Some((names.inquire(&edge.src), names.inquire(&edge.dst)))
                 }
                 _ => None,
             };
-            let ends =
-                self.names[place(LAG)].and_then(|(src, dst)| graph.resolve(src).zip(graph.resolve(dst)));
-            self.ends[place(LAG)] = ends;
-            if let Some(entries) = edges.map(Edges::entries) {
-                if let Some((src, dst)) = ends {
-                    entries.prefetch_head(src);
-                    entries.prefetch_head(dst);
+            let guess =
+                self.inquiries[place(LAG)].and_then(|(src, dst)| names.guess(src).zip(names.guess(dst)));
+            self.guesses[place(LAG)] = guess;
+            if let Some(edges) = edges {
+                if let Some((src, dst)) = guess {
+                    edges.entries().prefetch_head(src);
+                    edges.entries().prefetch_head(dst);
+                    edges.prefetch_bundles(src, dst);
                 }
-                if let Some((src, dst)) = self.ends[place(2 * LAG)] {
-                    entries.prefetch_items(src);
-                    entries.prefetch_items(dst);
+                if let Some((src, dst)) = self.guesses[place(2 * LAG)] {
+                    edges.entries().prefetch_items(src);
+                    edges.entries().prefetch_items(dst);
                 }
             }
             self.front += 1;
         }
-        self.ends[self.at % RING]
+    }
+
+    /// The numbers of the current event's ends, if it has been looked at and both are known.
+    #[inline(always)]
+    pub(super) fn ends(&self, graph: &Graph) -> Option<Pair> {
+        let (src, dst) = self.inquiries[self.at % RING]?;
+        graph.names.conclude(src).zip(graph.names.conclude(dst))
     }
 }

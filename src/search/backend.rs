@@ -93,7 +93,7 @@ impl Backends {
         limit: f32,
         contents: &Contents,
     ) -> Option<Outcome> {
-        job.count_if_light(limit, contents, &mut self.cpu.scratch).inspect(|_| self.searches += 1)
+        job.count_if_light(limit, contents, &mut self.cpu.scratch).ok().inspect(|_| self.searches += 1)
     }
 
     /// Lists one job's matches, when there is only one thread.

@@ -26,27 +26,33 @@ impl Job<'_> {
         })
     }
 
-    /// Counts the matches from one row, unless that looks like more than `limit` nanoseconds of work.
+    /// Counts the matches from one row, unless that looks like more than `limit` nanoseconds of
+    /// work. The error is the estimate.
     #[inline]
     pub(super) fn count_if_light(
         &self,
         limit: f32,
         contents: &Contents,
         scratch: &mut Scratch,
-    ) -> Option<Outcome> {
-        let mut light = true;
+    ) -> Result<Outcome, f32> {
+        let mut effort = 0.0;
         let outcome = Searcher::run(self, contents, scratch, |searcher, _| {
             if !searcher.enter(self.rows()) {
                 return 0;
             }
-            let step = &self.entry.step;
-            light = step
-                .parts
+            let parts = &self.entry.step.parts;
+            effort = parts
                 .iter()
-                .all(|part| part.tail.is_some() || searcher.effort(searcher.choose(part)) <= limit);
-            if light { times(searcher.count_parts(&step.parts), self.images.len() as Count + 1) } else { 0 }
+                .filter(|part| part.tail.is_none())
+                .map(|part| searcher.effort(searcher.choose(part)))
+                .sum();
+            if effort <= limit {
+                times(searcher.count_parts(parts), self.images.len() as Count + 1)
+            } else {
+                0
+            }
         });
-        light.then_some(outcome)
+        if effort <= limit { Ok(outcome) } else { Err(effort) }
     }
 }
 

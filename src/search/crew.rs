@@ -54,7 +54,7 @@ impl Crew {
         work: impl Fn(usize, &mut Scratch) -> Option<T> + Sync,
     ) -> Vec<(usize, T)> {
         let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
-        let stride = (len / (self.workers.len() * 64)).clamp(1, 16);
+        let stride = (len / (self.workers.len() * 32)).clamp(1, crowd.div_ceil(4));
         let claim = |scratch: &mut Scratch| {
             let mut own = Vec::new();
             while let first = next.fetch_add(stride, Ordering::Relaxed)
@@ -73,11 +73,10 @@ impl Crew {
         results.into_inner()
     }
 
-    /// The shares of a heavy job. Rows differ widely in cost, so many rows make many shares.
-    fn shares(&self, index: usize, job: &Job<'_>) -> impl Iterator<Item = Piece> + use<> {
+    /// About `parts` shares of a job. Rows differ widely in cost, so many rows make many more.
+    fn shares(&self, index: usize, job: &Job<'_>, parts: usize) -> impl Iterator<Item = Piece> + use<> {
         let rows = job.rows().len() / job.entry.given.len();
-        let most = self.workers.len() * SHARES_PER_THREAD;
-        let of = if rows == 1 { most } else { rows.min(most * 32) };
+        let of = if rows == 1 || parts <= 1 { parts } else { rows.min(parts * 32) }.max(1);
         (0..of).map(move |share| (index, Share { index: share, of }))
     }
 
@@ -86,29 +85,33 @@ impl Crew {
         if self.workers.len() == 1 {
             return jobs.iter().map(|job| job.count(Share::WHOLE, contents, &mut self.scratch)).collect();
         }
-        // In a crowd the other jobs keep the threads busy, so only a giant is worth splitting.
-        let limit = GRAIN * (1 + jobs.len() / CROWD) as f32;
         let attempt = |index: usize, scratch: &mut Scratch| {
             let job = &jobs[index];
             Some(match job.rows().len() / job.entry.given.len() {
-                1 => job.count_if_light(limit, contents, scratch),
-                rows if rows as f32 * job.entry.cost <= GRAIN => {
-                    Some(job.count(Share::WHOLE, contents, scratch))
-                }
-                _ => None,
+                1 => job.count_if_light(GRAIN / 4.0, contents, scratch),
+                rows => Err(rows as f32 * job.entry.cost),
             })
         };
-        let (mut outcomes, mut pieces) = (vec![Outcome::default(); jobs.len()], Vec::new());
-        for (index, outcome) in self.map(jobs.len(), CROWD, attempt) {
-            match outcome {
-                Some(outcome) => outcomes[index] = outcome,
-                None => pieces.extend(self.shares(index, &jobs[index])),
+        let (mut outcomes, mut heavy) = (vec![Outcome::default(); jobs.len()], Vec::new());
+        for (index, attempt) in self.map(jobs.len(), CROWD, attempt) {
+            match attempt {
+                Ok(outcome) => outcomes[index] = outcome,
+                Err(effort) => heavy.push((index, effort)),
             }
         }
+        // The heaviest go first, so that the threads end together. Shares cannot recall each other's
+        // counts, so a job is split only as far as it would otherwise hold the rest up.
+        heavy.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
+        let total: f32 = heavy.iter().map(|(_, effort)| effort).sum();
+        let fair = GRAIN.max(total / (self.workers.len() * SHARES_PER_THREAD) as f32);
+        let shares = |&(index, effort): &(usize, f32)| {
+            self.shares(index, &jobs[index], (effort / fair).ceil() as usize)
+        };
+        let pieces: Vec<Piece> = heavy.iter().flat_map(shares).collect();
         let count = |at: usize, scratch: &mut Scratch| {
             Some(jobs[pieces[at].0].count(pieces[at].1, contents, scratch))
         };
-        for (at, outcome) in self.map(pieces.len(), 1, count) {
+        for (at, outcome) in self.map(pieces.len(), 2, count) {
             outcomes[pieces[at].0].merge(outcome);
         }
         outcomes
@@ -213,7 +216,10 @@ impl Crew {
         let (mut batches, mut filled) = (Vec::<Vec<Piece>>::new(), GRAIN);
         for (index, effort) in efforts {
             if effort > GRAIN * SHARES_PER_THREAD as f32 {
-                batches.extend(self.shares(index, &jobs[index]).map(|piece| vec![piece]));
+                batches.extend(
+                    self.shares(index, &jobs[index], self.workers.len() * SHARES_PER_THREAD)
+                        .map(|piece| vec![piece]),
+                );
                 filled = GRAIN;
                 continue;
             }

@@ -22,7 +22,7 @@ use super::setup::Setup;
 use super::{Failure, units};
 use crate::cluster::AnyMonitor;
 use crate::format::{Batch, ReadOptions, Reader};
-use crate::monitor::{Detail, Initial};
+use crate::monitor::{Chore, Detail, Initial};
 use crate::service::Observer;
 
 /// Read events from files or standard input, and write deltas to standard output
@@ -83,6 +83,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     // A thread that waits in a read could not answer the API.
     let parsing = if args.watching.is_listening() {
         Parsing::Ahead
+    } else if setup.settings.threads > 1 && stream.as_ref().is_some_and(|file| file.size().is_some()) {
+        Parsing::Beside
     } else {
         Parsing::for_threads(setup.settings.threads)
     };
@@ -159,7 +161,7 @@ impl Run {
                     pace.pause(asked.elapsed());
                     self.process_at(pace, &batch)?;
                 }
-                None => self.process(&batch, 0..batch.events.len())?,
+                None => self.process(&batch, 0..batch.events.len(), Some(&mut || feed.prepare()))?,
             }
             began = began.or(batch.began);
             elapsed = began.map_or(elapsed, |began| began.elapsed());
@@ -173,18 +175,20 @@ impl Run {
             self.observer.sleep_until(&self.monitor, pace.next_due());
             let (count, behind) = pace.take(Instant::now(), batch.events.len() - start);
             self.observer.reporter().set_lag(behind);
-            self.process(batch, start..start + count)?;
+            self.process(batch, start..start + count, None)?;
             start += count;
         }
         self.observer.reporter().set_lag(0);
         Ok(())
     }
 
-    fn process(&mut self, batch: &Batch, range: Range<usize>) -> Result<(), Failure> {
+    fn process(&mut self, batch: &Batch, range: Range<usize>, chore: Chore<'_>) -> Result<(), Failure> {
         let Self { monitor, observer, output } = self;
         let first_seq = monitor.seq() + 1 - range.start as u64;
         let events = &batch.events[range];
-        output.write(batch, first_seq, |sink| observer.watch(sink, |sink| monitor.process(events, sink)))?;
+        output.write(batch, first_seq, |sink| {
+            observer.watch(sink, |sink| monitor.process_beside(events, chore, sink))
+        })?;
         observer.staged().release();
         observer.attend(monitor);
         Ok(())
