@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use super::Test;
 use super::link::{Link, LinkKey, Role, Span};
 use crate::graph::{EdgeData, EdgeKey, Edges, Graph, LabelId, Pair, VertexId, View};
 
@@ -34,6 +35,8 @@ pub(crate) struct Change {
 }
 
 const ANY: LabelId = LabelId::MAX;
+/// A link has an index entry for each combination of up to this many labels per element.
+const ALTERNATIVES: usize = 8;
 
 /// The labels of an edge's source, of the edge, and of its target.
 type Triple = [LabelId; 3];
@@ -211,15 +214,25 @@ impl Catalog {
     pub(crate) fn changes_of_event(&self, graph: &Graph, changes: &mut Vec<Change>) {
         let (before, after) = (graph.before(), graph.now());
         let mut suspects = SmallVec::<[(LinkId, Pair); 8]>::new();
-        let mut suspect_edge = |pair: Pair, label: LabelId| {
+        let mut suspect_edge = |pair: Pair, label: LabelId, matters: &dyn Fn(&Test) -> bool| {
             let ends = [before, after].map(|view| view.label(pair.0).zip(view.label(pair.1)));
             for (src, dst) in ends.into_iter().take(if ends[0] == ends[1] { 1 } else { 2 }).flatten() {
-                let suspect = |route: Route| suspects.push((route.link, route.orient(pair)));
-                self.each_route([src, label, dst], suspect);
+                self.each_route([src, label, dst], |route| {
+                    suspects.extend(
+                        matters(&self.link(route.link).edge).then(|| (route.link, route.orient(pair))),
+                    );
+                });
             }
         };
         for old in &graph.journal().edges {
-            suspect_edge(old.pair, old.key.label);
+            // An edge that fails a test in both forms spares that link a look at its parallel edges.
+            let matters = |test: &Test| {
+                let passes = |data: &EdgeData| test.accepts_edge(after, &old.key, data);
+                !test.has_conditions()
+                    || old.data.as_ref().is_some_and(passes)
+                    || graph.edges.get(old.pair, &old.key).as_ref().is_some_and(passes)
+            };
+            suspect_edge(old.pair, old.key.label, &matters);
         }
 
         let first = changes.len();
@@ -241,7 +254,7 @@ impl Catalog {
             if edges_change && old.label.is_some() {
                 for entry in graph.edges.entries().get(vertex).iter() {
                     let pair = graph.edges.pair_of(vertex, entry);
-                    graph.edges.each(pair, |key, _| suspect_edge(pair, key.label));
+                    graph.edges.each(pair, |key, _| suspect_edge(pair, key.label, &|_| true));
                 }
             }
         }
@@ -281,21 +294,27 @@ fn record(id: LinkId, link: &Link, (v, w): Pair, was: bool, is: bool, changes: &
     }
 }
 
-/// The link's index entries. Alternative labels are filed under `ANY`.
-fn routes(id: LinkId, link: &Link, undirected: bool) -> SmallVec<[(Triple, Route); 2]> {
+/// The labels that a test is filed under. Very many alternatives are filed under `ANY`.
+fn filed_under(test: &Test) -> &[LabelId] {
+    if (1..=ALTERNATIVES).contains(&test.labels().len()) { test.labels() } else { &[ANY] }
+}
+
+/// The link's index entries.
+fn routes(id: LinkId, link: &Link, undirected: bool) -> Vec<(Triple, Route)> {
     let tests = [&link.from, &link.edge, &link.to];
-    let [from, edge, to] = tests.map(|test| test.sole_label().unwrap_or(ANY));
     let one_way = link.key.span == Span::Directed || (link.key.span == Span::Either && undirected);
-    let certain = one_way && link.key.role == Role::Required && tests.iter().all(|test| test.is_simple());
-    let mut routes = SmallVec::new();
-    if link.key.span != Span::Vertices {
-        routes.push((
-            [from, edge, to],
-            Route { link: id, reversed: false, certain, symmetric: link.symmetric },
-        ));
-    }
-    if link.key.span == Span::Either && !link.symmetric {
-        routes.push(([to, edge, from], Route { link: id, reversed: true, certain, symmetric: false }));
+    let is_settled = |test: &&Test| !test.has_conditions() && test.labels().len() <= ALTERNATIVES;
+    let certain = one_way && link.key.role == Role::Required && tests.iter().all(is_settled);
+    let route = Route { link: id, reversed: false, certain, symmetric: link.symmetric };
+    let [from, edge, to] = tests.map(filed_under);
+    let mut routes = Vec::new();
+    for (&from, &edge) in from.iter().flat_map(|from| edge.iter().map(move |edge| (from, edge))) {
+        for &to in to.iter().filter(|_| link.key.span != Span::Vertices) {
+            routes.push(([from, edge, to], route));
+            if link.key.span == Span::Either && !link.symmetric {
+                routes.push(([to, edge, from], Route { reversed: true, ..route }));
+            }
+        }
     }
     routes
 }
@@ -308,5 +327,6 @@ fn watched_labels(link: &Link) -> impl Iterator<Item = LabelId> {
     let watched = [&link.from, &link.to].into_iter();
     watched
         .filter(|end| end.has_conditions() || link.key.span == Span::Vertices)
-        .map(|end| end.sole_label().unwrap_or(ANY))
+        .flat_map(filed_under)
+        .copied()
 }

@@ -25,18 +25,13 @@ impl Test {
         Self { labels, conditions: filter.conditions.clone() }
     }
 
-    /// The label it asks for, if it asks for exactly one.
-    pub(super) fn sole_label(&self) -> Option<LabelId> {
-        if let [label] = self.labels[..] { Some(label) } else { None }
+    /// None at all matches any label.
+    pub(super) fn labels(&self) -> &[LabelId] {
+        &self.labels
     }
 
     pub(super) fn has_conditions(&self) -> bool {
         !self.conditions.is_empty()
-    }
-
-    /// Whether it says no more than [`Test::sole_label`] does.
-    pub(super) fn is_simple(&self) -> bool {
-        self.labels.len() <= 1 && self.conditions.is_empty()
     }
 
     #[inline]

@@ -104,7 +104,14 @@ impl FinalMatches {
     pub(crate) fn take_rows(&mut self) -> Vec<VertexId> {
         let mut rows = std::mem::take(&mut self.rows);
         if std::mem::take(&mut self.dead) > 0 {
-            rows = rows.chunks_exact(self.width).filter(|row| row[0] != DEAD).flatten().copied().collect();
+            let mut kept = 0;
+            for start in (0..rows.len()).step_by(self.width) {
+                if rows[start] != DEAD {
+                    rows.copy_within(start..start + self.width, kept);
+                    kept += self.width;
+                }
+            }
+            rows.truncate(kept);
         }
         (self.heads, self.next) = Default::default();
         rows

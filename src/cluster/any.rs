@@ -9,8 +9,10 @@ use super::leader::Image;
 #[cfg(feature = "cluster")]
 use super::{crew::Crew, leader::Leader};
 #[cfg(feature = "kafka")]
-use crate::monitor::{Budget, Chore, Detail, Progress, Snapshot};
-use crate::monitor::{Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage};
+use crate::monitor::{Budget, Detail, Progress, Snapshot};
+use crate::monitor::{
+    Chore, Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage,
+};
 use crate::{Error, Event, Monitor};
 
 /// Where the graph is kept.

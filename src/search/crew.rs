@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crossbeam::channel::{Receiver, Sender, bounded};
+use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
@@ -24,6 +24,8 @@ const CROWD: usize = if cfg!(test) { 2 } else { 48 };
 /// A worker sends its rows on when it has this many vertices.
 const PARCEL: usize = if cfg!(test) { 16 } else { 1 << 15 };
 const SHARES_PER_THREAD: usize = 8;
+/// How many batches each worker may be ahead of the reader.
+const LEAD: usize = if cfg!(test) { 1 } else { 8 };
 
 pub(crate) struct Crew {
     workers: Arc<Workers>,
@@ -137,7 +139,10 @@ impl Crew {
             }
         }
         let (senders, parcels): (Vec<_>, VecDeque<_>) = batches.iter().map(|_| bounded(4)).unzip();
+        let (tickets, admissions) = unbounded();
+        (0..LEAD * (self.workers.len() - 1)).for_each(|_| _ = tickets.send(()));
         let mut feed = Feed {
+            tickets,
             jobs,
             contents,
             scratch: &mut self.scratch,
@@ -153,7 +158,8 @@ impl Crew {
         let queue = Mutex::new(batches.iter().zip(senders));
         let work = |worker: usize| {
             let mut scratch = self.others[worker - 1].lock();
-            while let Some((pieces, sender)) = { queue.lock().next() }
+            while admissions.recv().is_ok()
+                && let Some((pieces, sender)) = { queue.lock().next() }
                 && list_batch(pieces, jobs, contents, &mut scratch, &sender)
             {}
         };
@@ -242,6 +248,7 @@ struct Parcel {
     rows: Vec<VertexId>,
     /// Where each run of rows ends, and the piece's outcome if the piece ends there too.
     runs: Vec<(usize, Option<Outcome>)>,
+    ends_batch: bool,
 }
 
 /// Returns whether anyone is still reading.
@@ -267,7 +274,7 @@ fn list_batch(
         }
         parcel.runs.push((parcel.rows.len(), Some(outcome)));
     }
-    sender.send(parcel).is_ok()
+    sender.send(Parcel { ends_batch: true, ..parcel }).is_ok()
 }
 
 #[derive(Clone, Copy)]
@@ -285,6 +292,8 @@ pub(crate) struct Feed<'a> {
     scratch: &'a mut Scratch,
     routes: Vec<Route>,
     parcels: VecDeque<Receiver<Parcel>>,
+    /// A worker needs one to start a batch, and one is issued for each batch that has been read.
+    tickets: Sender<()>,
     open: Parcel,
     /// The next run of the open parcel.
     at: usize,
@@ -298,10 +307,13 @@ impl Feed<'_> {
         };
         let (mut total, mut wanted) = (Outcome::default(), true);
         while pieces > 0 {
-            while self.at == self.open.runs.len() {
-                match self.parcels.front().expect("a worker ended in the middle of a job").recv() {
-                    Ok(parcel) => (self.open, self.at) = (parcel, 0),
-                    Err(_) => drop(self.parcels.pop_front()),
+            if self.at == self.open.runs.len() {
+                let parcel = self.parcels.front().and_then(|batch| batch.recv().ok());
+                (self.open, self.at) = (parcel.expect("a worker ended in the middle of a batch"), 0);
+                if self.open.ends_batch {
+                    self.parcels.pop_front();
+                    // This fails only once the workers have no batch left.
+                    let _ = self.tickets.send(());
                 }
             }
             let start = self.at.checked_sub(1).map_or(0, |before| self.open.runs[before].0);

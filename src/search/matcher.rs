@@ -43,7 +43,7 @@ impl Matcher {
         let verifier = Verifier::new(pattern, graph);
         let adjacency = &caches.contents.adjacency;
         let mut shape = Shape {
-            rivals: rivals(query, &constraints, overlap),
+            rivals: rivals(query, overlap),
             classes: tree.classes.clone(),
             smaller: vec![0; query.variables.len()],
             joint: verifier.joint_variables(),
@@ -218,21 +218,15 @@ fn acquire_tree(
     Tree::acquire(len, root, &edges, is_kept, overlap, &mut caches.contents)
 }
 
-/// Variables with no label in common cannot meet, and neither can neighbours: links have no loops.
-fn rivals(query: &Query, constraints: &[Constraint], overlap: Overlap) -> Vec<Variables> {
+/// Variables with no label in common cannot meet.
+fn rivals(query: &Query, overlap: Overlap) -> Vec<Variables> {
     let labels: Vec<_> = query.variables.iter().map(|variable| &variable.filter.labels).collect();
     let may_meet = |a: usize, b: usize| {
         let share_label =
             labels[a].is_empty() || labels[b].is_empty() || labels[a].iter().any(|l| labels[b].contains(l));
         a != b && overlap == Overlap::Never && share_label
     };
-    let mut rivals: Vec<Variables> =
-        (0..labels.len()).map(|a| (0..labels.len()).filter(|&b| may_meet(a, b)).map(only).sum()).collect();
-    for c in constraints.iter().filter(|c| c.present) {
-        rivals[c.from] &= !only(c.to);
-        rivals[c.to] &= !only(c.from);
-    }
-    rivals
+    (0..labels.len()).map(|a| (0..labels.len()).filter(|&b| may_meet(a, b)).map(only).sum()).collect()
 }
 
 /// Of all the renamings of a match, the one with the smallest ids is the only one in which each
@@ -252,7 +246,7 @@ fn divisor(symmetry: &Symmetry, shape: &Shape) -> Option<Count> {
     let orbits = symmetry.chain().iter().filter(|orbit| orbit.count_ones() > 1);
     let order = orbits.clone().try_fold(1u64, |order, orbit| order.checked_mul(orbit.count_ones().into()))?;
     let is_leaf = |v: usize| shape.constraints.iter().filter(|c| c.variables() & only(v) != 0).count() == 1;
-    // Equal leaves are counted by a formula, however many there are.
+    // Equal leaves are counted by a formula, so they cost nothing while the order fits in 64 bits.
     let shuffles =
         orbits.filter(|&&orbit| !members(orbit).all(is_leaf)).map(|orbit| Count::from(orbit.count_ones()));
     (order > 1 && shuffles.product::<Count>() <= SMALL_GROUP).then_some(order.into())

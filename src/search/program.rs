@@ -49,11 +49,16 @@ pub(crate) struct Program {
 impl Program {
     /// With a `symmetry`, which only an injective search may have, each orbit gets one seed.
     pub(crate) fn new(
-        shape: Shape,
+        mut shape: Shape,
         links: &[LinkId],
         symmetry: Option<&Symmetry>,
         adjacency: &Adjacency,
     ) -> Self {
+        // Neighbours cannot meet, since their link has no loops. The plans rely on their not being rivals.
+        for c in shape.constraints.iter().filter(|c| c.present) {
+            shape.rivals[c.from] &= !only(c.to);
+            shape.rivals[c.to] &= !only(c.from);
+        }
         let symmetry = symmetry.filter(|group| group.chain().iter().any(|orbit| orbit.count_ones() > 1));
         let seeds_of = |&link: &LinkId| {
             let seeds = seeds(&shape, link, adjacency);

@@ -91,6 +91,11 @@ impl World {
             semantics,
             distinct,
         };
+        self.put_sketch(name, sketch)
+    }
+
+    fn put_sketch(&mut self, name: &str, sketch: Sketch) -> Event {
+        let Sketch { semantics, distinct, .. } = sketch;
         let node = |(v, label): (&char, &&str)| {
             if label.is_empty() { format!("({v})") } else { format!("({v}:{label})") }
         };
@@ -107,6 +112,10 @@ impl World {
     fn edit(&mut self, rng: &mut Rng) -> Event {
         let name = ["p", "q"][rng.usize(..2)];
         let mut sketch = self.patterns[name].clone();
+        if sketch.semantics != "homomorphism" && rng.u8(..4) == 0 {
+            sketch.semantics = if sketch.semantics == "induced" { "isomorphism" } else { "induced" };
+            return self.put_sketch(name, sketch);
+        }
         let most = if sketch.semantics == "homomorphism" { 4 } else { self.largest_pattern as u8 };
         let src = *rng.choice(sketch.labels.keys()).expect("a pattern has a variable");
         let dst = char::from(b'a' + rng.u8(..most));

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::model::{Results, World};
-use super::{Log, monitor};
+use super::{Log, monitor, put, run};
 use crate::Event;
 use crate::monitor::{Detail, Settings, Sign};
 use crate::search::Kernel;
@@ -112,4 +112,17 @@ fn every_micro_batch_size_gives_the_same_deltas() {
     let case = case(100, 3, 5, 20);
     (1..=case.events.len())
         .for_each(|batch| check(100, &case, (2, batch, 0, Detail::Matches), Kernel::default()));
+}
+
+#[test]
+fn a_count_is_right_when_a_new_version_rules_out_an_edge_between_rivals() {
+    let mut monitor = monitor(Settings { detail: Detail::Counts, ..Settings::default() });
+    let edges =
+        [("0", "1"), ("1", "0"), ("h", "0"), ("h", "1")].map(|(src, dst)| Event::add_edge(src, dst, None));
+    run(
+        &mut monitor,
+        &[Event::add_vertex("h", Some("B")), Event::batch(edges), put("p", "(a)<--(b:B)-->(c)")],
+    );
+    let log = run(&mut monitor, &[put("p", "(a)<--(b:B)-->(c) WHERE NOT (a)-->(c)")]);
+    assert_eq!(log.counts.into_values().collect::<Vec<_>>(), [[2, 0]]);
 }
