@@ -7,8 +7,7 @@ use motifwatch::{Event, Monitor};
 use crate::data::{Sketch, Source};
 use crate::{Outcome, geometric_mean, timed};
 
-const SIZE: usize = 5;
-const DRAWS: usize = 8;
+const DRAWS: usize = 5;
 
 fn edit(op: &str, sketch: &Sketch, (src, dst): (usize, usize)) -> Outcome<Event> {
     let (src_label, dst_label) = (&sketch.labels[src], &sketch.labels[dst]);
@@ -37,16 +36,25 @@ fn speed_up(monitor: &mut Monitor, before: &Sketch, edit: Event, after: &Sketch)
     Ok(anew.0 / in_place.0)
 }
 
-/// The speed-up of each kind of edit, to or from a pattern of two triangles and a leaf.
-fn speed_ups(monitor: &mut Monitor, labels: &[String]) -> Outcome<[f64; 5]> {
-    let sketch = |edges: &[(usize, usize)]| Sketch { labels: labels.to_vec(), edges: edges.to_vec() };
-    // Variable 0 is the root, so its edges are the tree.
-    let full = sketch(&[(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3)]);
-    let without = |gone| sketch(&full.edges.iter().copied().filter(|&edge| edge != gone).collect::<Vec<_>>());
-    let mut add = |edge| speed_up(monitor, &without(edge), edit("add_edge", &full, edge)?, &full);
-    let added = [add((2, 3))?, add((0, 4))?];
-    let mut remove = |edge| speed_up(monitor, &full, edit("remove_edge", &full, edge)?, &without(edge));
-    Ok([added[0], added[1], remove((2, 3))?, remove((0, 2))?, remove((0, 4))?])
+/// A fan: variable 0 has an edge to every other, and all but the last of those form a path. It is
+/// the root, so its edges are the tree.
+fn fan(labels: &[String]) -> Sketch {
+    let last = labels.len() - 1;
+    let edges = (1..=last).map(|other| (0, other)).chain((2..last).map(|other| (other - 1, other)));
+    Sketch { labels: labels.to_vec(), edges: edges.collect() }
+}
+
+/// The speed-up of each kind of edit, to or from the full pattern.
+fn speed_ups(monitor: &mut Monitor, full: &Sketch) -> Outcome<[f64; 5]> {
+    let without = |gone| Sketch {
+        edges: full.edges.iter().copied().filter(|&edge| edge != gone).collect(),
+        ..full.clone()
+    };
+    let leaf = (0, full.labels.len() - 1);
+    let mut add = |edge| speed_up(monitor, &without(edge), edit("add_edge", full, edge)?, full);
+    let added = [add((2, 3))?, add(leaf)?];
+    let mut remove = |edge| speed_up(monitor, full, edit("remove_edge", full, edge)?, &without(edge));
+    Ok([added[0], added[1], remove((2, 3))?, remove((0, 2))?, remove(leaf)?])
 }
 
 pub fn run() -> Outcome<()> {
@@ -57,17 +65,26 @@ pub fn run() -> Outcome<()> {
         "remove a tree edge",
         "remove a variable",
     ];
+    let mut all = Vec::new();
     for labels in [10, 40] {
         let source = Source::new("power-law", 400_000, 2_400_000, labels);
         let mut monitor = source.load()?;
-        let draw = |draw| speed_ups(&mut monitor, &source.draw(SIZE, 0, draw)?.labels);
-        let rows = (0..DRAWS).map(draw).collect::<Outcome<Vec<_>>>()?;
-        for (at, kind) in KINDS.iter().enumerate() {
-            let mut column: Vec<f64> = rows.iter().map(|row| row[at]).collect();
-            column.sort_by(f64::total_cmp);
-            let (mean, least, most) = (geometric_mean(&column), column[0], column[DRAWS - 1]);
-            println!("{labels} labels, {kind}: {mean:.1}x (from {least:.1}x to {most:.1}x)");
+        for size in [5, 8] {
+            let draw = |draw| speed_ups(&mut monitor, &fan(&source.draw(size, 0, draw)?.labels));
+            let rows = (0..DRAWS).map(draw).collect::<Outcome<Vec<_>>>()?;
+            println!("{labels} labels, {size} variables: {}", describe(&KINDS, &rows));
+            all.extend(rows);
         }
     }
+    println!("all: {}", describe(&KINDS, &all));
     Ok(())
+}
+
+fn describe(kinds: &[&str], rows: &[[f64; 5]]) -> String {
+    let kind = |(at, kind)| {
+        let column: Vec<f64> = rows.iter().map(|row: &[f64; 5]| row[at]).collect();
+        let least = column.iter().copied().fold(f64::INFINITY, f64::min);
+        format!("\n  {kind}: {:.1}x (least {least:.1}x)", geometric_mean(&column))
+    };
+    kinds.iter().enumerate().map(kind).collect()
 }

@@ -176,24 +176,35 @@ impl Crew {
         contents: &Contents,
         mut broken: impl FnMut(&[VertexId]) -> Result<(), E>,
     ) -> Result<(), E> {
-        const BLOCK_ROWS: usize = 1024;
-        let (mut kept, mut out) = (0, Vec::new());
-        for start in (0..if constraints.is_empty() { 0 } else { rows.len() }).step_by(BLOCK_ROWS * width) {
-            for at in (start..rows.len().min(start + BLOCK_ROWS * width)).step_by(width) {
-                let row = &rows[at..at + width];
-                let holds =
-                    |c: &Constraint| contents.adjacency[c.side].holds(row[c.from], row[c.to], 0) == c.present;
-                if constraints.iter().all(holds) {
-                    rows.copy_within(at..at + width, kept);
-                    kept += width;
+        const RUN_ROWS: usize = if cfg!(test) { 3 } else { 1024 };
+        let kernel = self.scratch.kernel;
+        for constraint in constraints {
+            let link = &contents.adjacency[constraint.side];
+            // Neighbouring rows mostly share a vertex, and often the pair.
+            let mut last: Option<(VertexId, VertexId, Option<&[VertexId]>, bool)> = None;
+            let mut holds = |row: &[VertexId]| {
+                let (v, w) = (row[constraint.from], row[constraint.to]);
+                let list = match last {
+                    Some((from, to, _, verdict)) if (from, to) == (v, w) => return verdict,
+                    Some((from, _, list, _)) if from == v => list,
+                    _ => link.lists().plain(v),
+                };
+                let found = list.map_or_else(|| link.holds(v, w, 0), |list| kernel.contains(list, w));
+                last.insert((v, w, list, found == constraint.present)).3
+            };
+            let (mut start, mut kept) = (0, 0);
+            while start < rows.len() {
+                let mut rest = rows[start..].chunks_exact(width).take(RUN_ROWS).map(&mut holds);
+                let verdict = rest.next() == Some(true);
+                let run = start..start + width * (1 + rest.take_while(|&next| next == verdict).count());
+                start = run.end;
+                if verdict {
+                    rows.copy_within(run.clone(), kept);
+                    kept += run.len();
                 } else {
-                    out.extend_from_slice(row);
+                    broken(&rows[run])?;
                 }
             }
-            broken(&out)?;
-            out.clear();
-        }
-        if !constraints.is_empty() {
             rows.truncate(kept);
         }
         Ok(())
