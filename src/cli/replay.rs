@@ -78,7 +78,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     again.expect_properties(&properties);
 
     // The graph's files may be pipes, so one reading has to serve both monitors.
-    let [mut scout, mut monitor] = [(); 2].map(|()| Monitor::new(settings.clone()));
+    let mut scout = Monitor::new(settings.clone());
+    let mut monitor = Monitor::new(settings.clone()).with_device(args.engine.backend.device()?);
     let skipped = setup.feed(|events| scout.load(events).and(monitor.load(events)))?;
     let survey = survey(&mut scout, stream, args.on_error)?;
     warn_of_surprises(&scout, skipped);
