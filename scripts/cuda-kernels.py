@@ -25,7 +25,15 @@ def load_nvrtc() -> ctypes.CDLL:
     libraries = folder / "nvidia/cuda_nvrtc/lib"
     if not (libraries / "libnvrtc.so.12").exists():
         package = f"nvidia-cuda-nvrtc-cu12=={NVRTC_VERSION}"
-        install = ["install", "--quiet", "--no-deps", "--upgrade", "--target", str(folder), package]
+        install = [
+            "install",
+            "--quiet",
+            "--no-deps",
+            "--upgrade",
+            "--target",
+            str(folder),
+            package,
+        ]
         subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     # NVRTC looks for this one by name, and finds it only if it is loaded already.
     ctypes.CDLL(str(next(libraries.glob("libnvrtc-builtins.so.*"))))
@@ -47,9 +55,19 @@ def compile_for(nvrtc: ctypes.CDLL, target: str, product: str) -> bytes:
         call(f"nvrtcGet{what}", program, buffer)
         return buffer.raw
 
-    call("nvrtcCreateProgram", ctypes.byref(program), SOURCE.read_bytes(), SOURCE.name.encode(), 0, None, None)
+    call(
+        "nvrtcCreateProgram",
+        ctypes.byref(program),
+        SOURCE.read_bytes(),
+        SOURCE.name.encode(),
+        0,
+        None,
+        None,
+    )
     options = [f"--gpu-architecture={target}".encode(), b"--std=c++17"]
-    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
+    status = nvrtc.nvrtcCompileProgram(
+        program, len(options), (ctypes.c_char_p * len(options))(*options)
+    )
     log = fetch("ProgramLog").rstrip(b"\0").decode()
     if status or log.strip():
         sys.exit(f"{SOURCE.name} does not compile cleanly for {target}:\n{log}")
@@ -65,7 +83,9 @@ def main() -> None:
     if write:
         SHIPPED.write_bytes(ptx)
     elif SHIPPED.read_bytes() != ptx:
-        sys.exit(f"{SHIPPED.name} is not what {SOURCE.name} compiles to: run scripts/cuda-kernels.py --write")
+        sys.exit(
+            f"{SHIPPED.name} is not what {SOURCE.name} compiles to: run scripts/cuda-kernels.py --write"
+        )
     print(f"{SHIPPED.name} matches {SOURCE.name}")
     for target in BINARY_TARGETS:
         print(f"{target}: {len(compile_for(nvrtc, target, 'CUBIN'))} bytes")

@@ -14,6 +14,9 @@ use cudarc::nvrtc::Ptx;
 const PTX: &str = include_str!("kernels.ptx");
 const BLOCK: u32 = 128;
 
+/// Tried first, because cudarc's own search through dozens of names would slow every start.
+const LIBRARY_NAMES: &[&str] = if cfg!(windows) { &["nvcuda.dll"] } else { &["libcuda.so", "libcuda.so.1"] };
+
 /// Every driver function that this module reaches. cudarc panics at one that is missing.
 const FUNCTIONS: [&str; 23] = [
     "cuInit",
@@ -131,7 +134,9 @@ pub(super) struct Driver(());
 impl Driver {
     pub(super) fn find() -> Result<Self, Fault> {
         // SAFETY: opening the driver's library runs its initialisers, which demand nothing of us.
-        if !unsafe { sys::is_culib_present() } {
+        let library = LIBRARY_NAMES.iter().find_map(|&name| unsafe { libloading::Library::new(name) }.ok());
+        // SAFETY: as above.
+        if library.is_none() || !unsafe { sys::is_culib_present() } {
             return Err(Fault::NoDriver);
         }
         // SAFETY: as above, and the symbols are only looked up.
