@@ -43,6 +43,9 @@ mod tests {
     use crate::monitor::{Budget, Detail, Matches, Origin, Settings, Sink};
     use crate::{Error, Event};
 
+    const TRIANGLE: &str = "(a)-->(b)-->(c)-->(a)";
+    const SQUARE: &str = "(a)-->(b)-->(c)-->(d)-->(a)";
+
     /// Per event: its counts, or `None` for a suspension.
     #[derive(Debug, Default, PartialEq)]
     struct Record(Vec<(u64, Option<(u64, u64)>)>);
@@ -74,8 +77,8 @@ mod tests {
             .collect()
     }
 
-    fn square() -> Vec<Value> {
-        vec![json!({"op": "put_pattern", "pattern": "p", "query": "(a)-->(b)-->(c)-->(d)-->(a)"})]
+    fn put(query: &str) -> Vec<Value> {
+        vec![json!({"op": "put_pattern", "pattern": "p", "query": query})]
     }
 
     fn run(device: Option<Arc<Device>>, detail: Detail, budget: Budget, events: &[Value]) -> (Record, Usage) {
@@ -96,7 +99,7 @@ mod tests {
     #[test]
     #[ignore = "needs a CUDA device or the emulator"]
     fn a_cuda_device_gets_the_large_search_only_and_only_if_it_is_quicker() {
-        let events = [edges(400, 3000), square(), edges(399, 5)].concat();
+        let events = [edges(400, 3000), put(SQUARE), edges(399, 5)].concat();
         for detail in [Detail::Counts, Detail::Matches] {
             let (expected, _) = run(None, detail, Budget::default(), &events);
             for (pair, searches) in [(0.01, 1), (1000.0, 0)] {
@@ -112,7 +115,7 @@ mod tests {
     fn budgets_suspend_a_pattern_at_the_same_event_on_a_cuda_device() {
         let matches = Budget { matches: Some(12), time: Some(Duration::from_secs(3600)) };
         let time = Budget { matches: None, time: Some(Duration::ZERO) };
-        let cases = [(matches, [square(), edges(15, 150)]), (time, [edges(15, 150), square()])];
+        let cases = [(matches, [put(SQUARE), edges(15, 150)]), (time, [edges(15, 150), put(TRIANGLE)])];
         for ((budget, events), detail) in
             cases.iter().flat_map(|case| [(case, Detail::Counts), (case, Detail::Matches)])
         {
