@@ -83,7 +83,7 @@ mod tests {
 
     fn run(device: Option<Arc<Device>>, detail: Detail, budget: Budget, events: &[Value]) -> (Record, Usage) {
         let events: Vec<_> =
-            events.iter().map(|event| Event::from_json(&event.to_string()).unwrap()).collect();
+            events.iter().map(|event| Event::from_json(event.to_string()).unwrap()).collect();
         let mut monitor =
             Monitor::new(Settings { detail, threads: 2, ..Settings::default() }).with_device(device);
         monitor.set_budget(budget);
