@@ -44,7 +44,8 @@ struct Lists {
 
     __device__ Span<u32> of(u32 vertex) const {
         Head head = vertex < heads.len ? heads[vertex] : Head{0, 0};
-        return {head.len ? items.at(head.start) : 0, head.len};
+        if (u64(head.start) + head.len > items.len) __trap();
+        return {items.address + head.start * sizeof(u32), head.len};
     }
 };
 
