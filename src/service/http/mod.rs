@@ -6,6 +6,7 @@
 
 mod access;
 mod api;
+mod connections;
 mod feed;
 mod observer;
 mod view;
@@ -104,7 +105,7 @@ impl Server {
         }
 
         runtime.spawn(shared.exporter.clone().upkeep());
-        runtime.spawn(axum::serve(socket, router(shared, Arc::new(access))).into_future());
+        runtime.spawn(connections::serve(socket, router(shared, Arc::new(access))));
         let (running, dropped) = oneshot::channel();
         let server = Self { runtime: runtime.handle().clone(), _running: running };
         std::thread::Builder::new().name("http".into()).spawn(move || runtime.block_on(dropped))?;
