@@ -21,9 +21,11 @@ cluster:
 
 kafka:
   brokers: kafka:9092
+  # These three are fixed for the life of a release.
   dataTopic: graph-events
   outputTopic: graph-matches
   patternTopic: ""
+
   deadLetterTopic: ""
   # librdkafka settings that are no secret, such as `security.protocol: SASL_SSL`.
   settings: {}
@@ -39,6 +41,7 @@ kafka:
 patterns: {}
 
 # Further flags of `motifwatch serve`, without their dashes, such as `window: 1h` or `threads: 4`.
+# Fixed for the life of a release: window, time-unit, undirected, output-mode and progress-topic.
 config:
   log-format: json
 
@@ -55,6 +58,11 @@ storage:
   size: 10Gi
   className: ""
 
+# Kubernetes volumes and their mounts, for files that `config` names, such as `graph` and `labels`.
+# In a cluster only process 0 gets them.
+extraVolumes: []
+extraVolumeMounts: []
+
 resources:
   requests:
     cpu: "1"
@@ -63,7 +71,7 @@ resources:
     memory: 2Gi
 
 gpu:
-  # GPUs for each pod.
+  # GPUs for each pod. Not with a cluster, or with `config.backend: cpu`.
   count: 0
   resourceName: nvidia.com/gpu
   runtimeClassName: ""

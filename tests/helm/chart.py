@@ -25,6 +25,8 @@ EVERYTHING = {
     "config": {"window": "1h", "max-matches": 5000000, "undirected": True},
     "api": {"tokenSecret": "api"},
     "storage": {"className": "fast"},
+    "extraVolumes": [{"name": "seed", "persistentVolumeClaim": {"claimName": "seed", "readOnly": True}}],
+    "extraVolumeMounts": [{"name": "seed", "mountPath": "/seed", "readOnly": True}],
     "gpu": {"count": 1, "runtimeClassName": "nvidia"},
     "monitoring": {"serviceMonitor": True, "alerts": True, "dashboard": True, "labels": {"team": "risk"}},
     "podAnnotations": {"note": "text"},
@@ -33,7 +35,7 @@ EVERYTHING = {
     "tolerations": [{"key": "gpu", "operator": "Exists"}],
     "affinity": {"podAntiAffinity": {}},
 }
-CLUSTER = {**EVERYTHING, "shards": 1, "cluster": {"processes": 3}}
+CLUSTER = {**EVERYTHING, "shards": 1, "cluster": {"processes": 3}, "gpu": {}}
 
 
 def helm(arguments, values):

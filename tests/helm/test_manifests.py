@@ -1,6 +1,7 @@
 """What the chart renders. `.ci/helm` runs this."""
 
 import json
+import re
 import tomllib
 
 import kubernetes_validate
@@ -39,6 +40,8 @@ def test_values_arrive_unchanged():
     (container,) = pod["spec"]["containers"]
     assert container["resources"]["limits"] == {"memory": "2Gi", "nvidia.com/gpu": 1}
     assert container["securityContext"]["readOnlyRootFilesystem"]
+    assert container["volumeMounts"][-1:] == EVERYTHING["extraVolumeMounts"]
+    assert pod["spec"]["volumes"][-1:] == EVERYTHING["extraVolumes"]
     assert pod["spec"]["securityContext"]["runAsNonRoot"]
     assert f"USER {pod['spec']['securityContext']['runAsUser']}:" in (CHART.parents[1] / "Dockerfile").read_text()
     assert container["startupProbe"]["failureThreshold"] * container["startupProbe"]["periodSeconds"] == 21600
@@ -80,12 +83,35 @@ def test_a_clusters_hosts_are_its_pods_and_only_they_reach_its_port():
 
 def test_an_upgrade_restarts_the_pods_unless_it_must_be_refused():
     before = only(render({}), "StatefulSet")["spec"]
-    for values in [{"patterns": {"new": "(a)-->(b)"}}, {"config": {"threads": 2}}]:
+    defaults = {"time-unit": "s", "undirected": False, "output-mode": "deltas", "progress-topic": "risk-fraud-progress"}
+    for values in [
+        {"patterns": {"new": "(a)-->(b)"}},
+        {"config": {"threads": 2}},
+        {"config": defaults},
+        {"kafka": {"brokers": "other:9092", "deadLetterTopic": "dead"}},
+    ]:
         after = only(render(values), "StatefulSet")["spec"]
         assert after["selector"] == before["selector"]
         assert after["template"]["metadata"] != before["template"]["metadata"]
-    for values in [{"shards": 2}, {"name": "other"}]:
-        assert only(render(values), "StatefulSet")["spec"]["selector"] != before["selector"]
+    flags = {"time-unit": "ms", "undirected": True, "output-mode": "upsert", "progress-topic": "log", "window": "1h"}
+    for values in [
+        {"shards": 2},
+        {"name": "other"},
+        *({"kafka": {topic: "other"}} for topic in ["dataTopic", "patternTopic", "outputTopic"]),
+        *({"config": {flag: value}} for flag, value in flags.items()),
+    ]:
+        assert only(render(values), "StatefulSet")["spec"]["selector"] != before["selector"], values
+
+
+def test_no_setting_that_serve_hides_reaches_the_configmap():
+    client = (CHART.parents[1] / "src/service/kafka/client.rs").read_text()
+    words = json.loads(re.search(r'\[[^][]*"passphrase"[^][]*"\]', client)[0])
+    for key in (f"sasl.{word}" for word in words):
+        done = helm(["template", "fraud"], {"kafka": {"settings": {key: "sesame"}}})
+        assert f"{key} would be stored in a ConfigMap" in done.stderr
+        assert "sesame" not in done.stdout + done.stderr
+    manifests = render({"kafka": {"settings": {"sasl.password": "file:/vault/password"}}})
+    assert "sasl.password=file:/vault/password" in only(manifests, "ConfigMap")["data"]["serve.toml"]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +121,10 @@ def test_an_upgrade_restarts_the_pods_unless_it_must_be_refused():
         ({"shards": 2, "cluster": {"processes": 2}}, "cannot both"),
         ({"cluster": {"processes": 2, "port": 9090}}, "must differ"),
         ({"replicas": 2}, "replicas"),
+        ({"gpu": {"count": 1}, "cluster": {"processes": 2}}, "a cluster does not use"),
+        ({"gpu": {"count": 1}, "config": {"backend": "cpu"}}, "cpu does not use"),
+        ({"extraVolumes": [{"name": "state", "emptyDir": {}}]}, "the name state is taken"),
+        ({"extraVolumeMounts": [{"name": "seed", "mountPath": "/seed"}]}, "extraVolumes has no seed"),
         ({"kafka": {"dataTopic": ""}}, "dataTopic"),
         ({"patterns": {"a/b": "(a)-->(b)"}}, "a/b"),
         ({"config": {"shard": "0/2"}}, "config.shard is set by the chart"),
@@ -126,6 +156,7 @@ def test_each_alert_fires_on_its_fault_and_none_on_a_healthy_monitor(tmp_path):
         "commits_total": "0+60x30",
         "pattern_suspended": "0x30",
         "events_total": "0+1000x30",
+        "committed_seq": "0+990x30",
         "rejected_events_total": "0+1x30",
         "snapshot_age_seconds": "300x30",
     }
@@ -151,5 +182,13 @@ def test_each_alert_fires_on_its_fault_and_none_on_a_healthy_monitor(tmp_path):
 
     cases = [case(healthy, []), case({}, ["MotifwatchShardDown"])]
     cases += [case(healthy | fault, [alert]) for alert, fault in faults.items()]
+    idle = {"ready": "3x30", "lag_events": "0x30", "commits_total": "7x30", "events_total": "9x30"}
+    cases += [
+        case(idle | {"committed_seq": "9x30"}, []),
+        # The engine has worked, and its output is stuck.
+        case(idle | {"committed_seq": "8x30"}, ["MotifwatchStalled"]),
+        # Nothing was ever committed.
+        case({"ready": "3x30", "lag_events": "1x30"}, ["MotifwatchStalled"]),
+    ]
     (tmp_path / "cases").write_text(json.dumps({"rule_files": ["rules"], "tests": cases}))
     promtool("test", "rules", tmp_path / "cases")

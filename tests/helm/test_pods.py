@@ -22,6 +22,7 @@ SECRETS = {
     "kafka": {"password": (BROKER / "password").read_text(), "ca.crt": (BROKER / "certificate.pem").read_text()},
     "api": {"token": "sesame\n"},
 }
+CONFIG_MAPS = {"seed": {"edges.csv": "src,dst\nann,bo\ncy,di\n", "labels.csv": "id,label\nann,Account\n"}}
 NAMES = ["one", "two", "three", "four", "five", "six"]
 
 
@@ -61,6 +62,8 @@ class Pod:
         for source in spec["volumes"]:
             if "secret" in source:
                 files = SECRETS[source["secret"]["secretName"]]
+            elif source["configMap"]["name"] in CONFIG_MAPS:
+                files = CONFIG_MAPS[source["configMap"]["name"]]
             else:
                 files = manifests["ConfigMap", source["configMap"]["name"]]["data"]
             mount(root / source["name"], {name: relocate(text) for name, text in files.items()})
@@ -81,6 +84,10 @@ class Pod:
 
     def api(self, path):
         return self.get(f"/api/{path}", {"Authorization": "Bearer sesame"})
+
+    def metric(self, name):
+        found = re.search(rf"(?m)^motifwatch_{name} (.+)$", self.get("/metrics").read().decode())
+        return found and float(found[1])
 
     def passes(self, probe):
         assert self.process.poll() is None, self.log.read_text()
@@ -115,11 +122,31 @@ def start(tmp_path):
         pod.process.wait()
 
 
-def test_two_shards_run_survive_an_upgrade_and_refuse_a_third(start):
+def create_topics(*names):
     admin = AdminClient(CLIENT)
-    topics = [NewTopic(name, 1, 1) for name in ["graph-events", "graph-matches", "patterns", "dead"]]
-    for created in admin.create_topics(topics).values():
+    for created in admin.create_topics([NewTopic(name, 1, 1) for name in names]).values():
         created.result()
+
+
+def test_a_pod_loads_its_graph_from_an_extra_volume(start):
+    create_topics("seeded-events", "seeded-matches")
+    values = {
+        "name": "seeded",
+        "kafka": {"brokers": f"127.0.0.1:{PORT}", "dataTopic": "seeded-events", "outputTopic": "seeded-matches"},
+        "patterns": {"paid": "(a:Account)-->(b)"},
+        "config": {"graph": "/seed/edges.csv", "labels": "/seed/labels.csv", "threads": 1},
+        "extraVolumes": [{"name": "seed", "configMap": {"name": "seed"}}],
+        "extraVolumeMounts": [{"name": "seed", "mountPath": "/seed", "readOnly": True}],
+    }
+    pod = start(values, 0)
+    pod.await_probes()
+    matches = json.load(pod.api("patterns/paid/matches"))["matches"]
+    assert [found["match"] for found in matches] == [{"a": "ann", "b": "bo"}]
+    pod.stop()
+
+
+def test_two_shards_run_survive_an_upgrade_and_refuse_a_third(start):
+    create_topics("graph-events", "graph-matches", "patterns", "dead")
     producer = Producer(CLIENT)
     consumer = Consumer({**CLIENT, "group.id": "test", "isolation.level": "read_committed"})
     consumer.assign([TopicPartition("graph-matches", 0, 0)])
@@ -182,6 +209,10 @@ def test_two_shards_run_survive_an_upgrade_and_refuse_a_third(start):
     add_edge("cy", "di")
     assert deltas(len(NAMES) + 1) == sorted((name, "add", "cy") for name in values["patterns"])
     for pod in pods:
+        # At rest, neither sign of a stall may show.
+        eventually(lambda pod=pod: pod.metric("events_total") == pod.metric("committed_seq"))
+        eventually(lambda pod=pod: pod.metric("lag_events") == 0)
+        assert pod.metric("committed_seq") >= 2
         pod.stop()
     assert consumer.consume(1, 1) == []
     consumer.close()

@@ -23,10 +23,26 @@ app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{/*
 What the recorded progress depends on. It goes into the StatefulSet's selector, which cannot be
 changed, so Kubernetes refuses such an upgrade before any pod is touched, whatever tool applies it.
+A setting is left out at its default, so that spelling the default out is no change.
 */}}
 {{- define "motifwatch.fixed" -}}
+{{- $identity := include "motifwatch.identity" . -}}
+{{- $recorded := pick .Values.kafka "dataTopic" "outputTopic" -}}
+{{- with .Values.kafka.patternTopic }}{{ $_ := set $recorded "patternTopic" . }}{{ end -}}
+{{- $defaults := dict
+  "output-mode" "deltas"
+  "progress-topic" (printf "%s-progress" $identity)
+  "time-unit" "s"
+  "undirected" "false"
+  "window" "" -}}
+{{- range $key, $value := .Values.config -}}
+  {{- if and (hasKey $defaults $key) (ne (toString $value) (get $defaults $key)) -}}
+    {{- $_ := set $recorded $key (toString $value) -}}
+  {{- end -}}
+{{- end -}}
 motifwatch/shards: {{ .Values.shards | int | quote }}
-motifwatch/identity: {{ include "motifwatch.identity" . | sha256sum | trunc 16 | quote }}
+motifwatch/identity: {{ $identity | sha256sum | trunc 16 | quote }}
+motifwatch/stream: {{ toJson $recorded | sha256sum | trunc 16 | quote }}
 {{- end }}
 
 {{/* The --config file. JSON's strings, numbers and lists are also TOML's. */}}
@@ -34,7 +50,9 @@ motifwatch/identity: {{ include "motifwatch.identity" . | sha256sum | trunc 16 |
 {{- $kafka := .Values.kafka -}}
 {{- $settings := list -}}
 {{- range $key, $value := $kafka.settings -}}
-  {{- if regexMatch "password$|secret$|\\.key\\.pem$" $key -}}
+  {{- /* The keys whose values `serve` keeps out of its log. */ -}}
+  {{- $sensitive := regexMatch "password|secret|passphrase|pem|jaas|oauthbearer\\.config" $key -}}
+  {{- if and $sensitive (not (hasPrefix "file:" (toString $value))) -}}
     {{- fail (printf "kafka.settings: %s would be stored in a ConfigMap; use kafka.secret.settings" $key) -}}
   {{- end -}}
   {{- $settings = append $settings (printf "%s=%s" $key (ternary $value (toJson $value) (kindIs "string" $value))) -}}

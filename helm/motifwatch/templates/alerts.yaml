@@ -19,11 +19,15 @@ spec:
           annotations:
             summary: A shard of {{ $name }} is down or still recovering, so its patterns report nothing.
         - alert: MotifwatchStalled
-          expr: motifwatch_lag_events{{ $ours }} > 0 and rate(motifwatch_commits_total{{ $ours }}[5m]) == 0
+          # Events wait before the engine or after it. `unless` holds before the first commit too.
+          expr: >-
+            (motifwatch_lag_events{{ $ours }} > 0
+            or motifwatch_events_total{{ $ours }} > motifwatch_committed_seq{{ $ours }})
+            unless rate(motifwatch_commits_total{{ $ours }}[5m]) > 0
           for: 5m
           labels: {severity: critical}
           annotations:
-            summary: {{ `"{{ $labels.pod }} has input waiting and commits nothing."` }}
+            summary: {{ `"{{ $labels.pod }} has events waiting and commits nothing."` }}
         - alert: MotifwatchPatternSuspended
           expr: motifwatch_pattern_suspended{{ $ours }} == 1
           labels: {severity: critical}

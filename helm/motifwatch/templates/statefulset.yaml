@@ -1,7 +1,25 @@
 {{- $name := include "motifwatch.fullname" . -}}
 {{- $resources := deepCopy (.Values.resources | default dict) -}}
 {{- if .Values.gpu.count -}}
+  {{- if include "motifwatch.isCluster" . -}}
+    {{- fail "gpu.count would reserve a GPU that a cluster does not use" -}}
+  {{- end -}}
+  {{- if eq (toString (dig "backend" "auto" (.Values.config | default dict))) "cpu" -}}
+    {{- fail "gpu.count would reserve a GPU that config.backend: cpu does not use" -}}
+  {{- end -}}
   {{- $resources = merge $resources (dict "limits" (dict .Values.gpu.resourceName .Values.gpu.count)) -}}
+{{- end -}}
+{{- $extra := list -}}
+{{- range .Values.extraVolumes -}}
+  {{- if has .name (concat (list "config" "kafka" "patterns" "state" "token") $extra) -}}
+    {{- fail (printf "extraVolumes: the name %s is taken" .name) -}}
+  {{- end -}}
+  {{- $extra = append $extra .name -}}
+{{- end -}}
+{{- range .Values.extraVolumeMounts -}}
+  {{- if not (has .name $extra) -}}
+    {{- fail (printf "extraVolumeMounts: extraVolumes has no %s" .name) -}}
+  {{- end -}}
 {{- end -}}
 apiVersion: apps/v1
 kind: StatefulSet
@@ -86,6 +104,7 @@ spec:
             {{- if .Values.api.tokenSecret }}
             - {name: token, mountPath: /etc/motifwatch/token, readOnly: true}
             {{- end }}
+            {{- with .Values.extraVolumeMounts }}{{ toYaml . | nindent 12 }}{{ end }}
       volumes:
         - name: config
           configMap: {name: {{ $name }}-config}
@@ -101,6 +120,7 @@ spec:
         - name: token
           secret: {secretName: {{ quote . }}}
         {{- end }}
+        {{- with .Values.extraVolumes }}{{ toYaml . | nindent 8 }}{{ end }}
       {{- with .Values.gpu.runtimeClassName }}
       runtimeClassName: {{ quote . }}
       {{- end }}
