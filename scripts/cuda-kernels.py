@@ -65,9 +65,7 @@ def compile_for(nvrtc: ctypes.CDLL, target: str, product: str) -> bytes:
         None,
     )
     options = [f"--gpu-architecture={target}".encode(), b"--std=c++17"]
-    status = nvrtc.nvrtcCompileProgram(
-        program, len(options), (ctypes.c_char_p * len(options))(*options)
-    )
+    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
     log = fetch("ProgramLog").rstrip(b"\0").decode()
     if status or log.strip():
         sys.exit(f"{SOURCE.name} does not compile cleanly for {target}:\n{log}")
@@ -83,9 +81,7 @@ def main() -> None:
     if write:
         SHIPPED.write_bytes(ptx)
     elif SHIPPED.read_bytes() != ptx:
-        sys.exit(
-            f"{SHIPPED.name} is not what {SOURCE.name} compiles to: run scripts/cuda-kernels.py --write"
-        )
+        sys.exit(f"{SHIPPED.name} is not what {SOURCE.name} compiles to: run scripts/cuda-kernels.py --write")
     print(f"{SHIPPED.name} matches {SOURCE.name}")
     for target in BINARY_TARGETS:
         print(f"{target}: {len(compile_for(nvrtc, target, 'CUBIN'))} bytes")
