@@ -89,8 +89,8 @@ impl Broker {
         producer.flush(TIMEOUT).unwrap();
     }
 
-    /// Copies one record in `one_in` in transactions, unparsed, and returns the records read per second.
-    pub fn bare_loop(&self, name: &str, topic: &str, records: u64, one_in: u64) -> f64 {
+    /// Copies every record in transactions, unparsed, and returns the records per second.
+    pub fn bare_loop(&self, name: &str, topic: &str, records: u64) -> f64 {
         self.create(name);
         let producer: PlainProducer = self.config().set("transactional.id", name).create().unwrap();
         producer.init_transactions(TIMEOUT).unwrap();
@@ -101,12 +101,11 @@ impl Broker {
             let begun = Instant::now();
             while read < records {
                 let message = consumer.poll(TIMEOUT).unwrap().unwrap();
-                if read % one_in == 0 {
-                    send(
-                        &producer,
-                        BaseRecord::to(name).key(message.key().unwrap()).payload(message.payload().unwrap()),
-                    );
-                }
+
+                send(
+                    &producer,
+                    BaseRecord::to(name).key(message.key().unwrap()).payload(message.payload().unwrap()),
+                );
                 read += 1;
                 if read % 1024 == 0 && begun.elapsed() >= COMMIT_EVERY {
                     break;

@@ -1,8 +1,9 @@
 //! `serve` on a real broker, which this starts and stops through `scripts/kafka`.
 //!
-//! `cargo bench --bench serve [-- PART…]`, where a part is `stream` or `recovery`.
+//! `cargo bench --bench serve [-- PART…]`, where a part is `payments`, `links` or `recovery`.
 
 mod kafka;
+mod workload;
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, BufWriter, Lines, Write};
@@ -14,40 +15,13 @@ use rdkafka::Message;
 use serde_json::Value;
 
 use kafka::Broker;
+use workload::{ACCOUNTS, LINKS, PAYMENTS, PLANTED_EVERY, Workload, payment};
 
 const EVENTS: u64 = 2_000_000;
 const ROUNDS: usize = 3;
-const ACCOUNTS: u32 = 1_000_000;
-const PLANTED_EVERY: u64 = 1000;
-const LATENCY_SECONDS: f64 = 10.0;
+const LATENCY_SECONDS: f64 = 8.0;
 const RECOVERY_EDGES: u64 = 10_000_000;
 const REPLAYED_EVENTS: u64 = 500_000;
-const RING: &str = "MATCH (a)-[p:PAYS]->(b)-[q:PAYS]->(c)-[r:PAYS]->(a) \
-                    WHERE p.amount >= 900 AND q.amount >= 900 AND r.amount >= 900";
-
-/// Payment `n` as `(src, dst, amount)`. The last three of every thousand are a ring of large ones.
-fn payment(n: u64) -> (u64, u64, u32) {
-    match (n % PLANTED_EVERY).checked_sub(PLANTED_EVERY - 3) {
-        Some(side) => {
-            let first = u64::from(ACCOUNTS) + n - side;
-            (first + side, first + (side + 1) % 3, 950)
-        }
-        None => {
-            let mut random = fastrand::Rng::with_seed(n);
-            (random.u32(..ACCOUNTS).into(), random.u32(..ACCOUNTS).into(), random.u32(..1000))
-        }
-    }
-}
-
-/// A payment's key and event. A ring's sides share a key, so its last side is applied last.
-fn record(n: u64) -> (String, String) {
-    let (src, dst, amount) = payment(n);
-    let key = if src >= ACCOUNTS.into() { n / PLANTED_EVERY } else { src };
-    let event = format!(
-        r#"{{"op":"add_edge","src":"a{src}","dst":"a{dst}","label":"PAYS","props":{{"amount":{amount}}}}}"#
-    );
-    (key.to_string(), event)
-}
 
 struct Serve {
     child: Child,
@@ -55,10 +29,10 @@ struct Serve {
 }
 
 impl Serve {
-    fn start(broker: &Broker, name: &str, data: &str, flags: &[&str]) -> Self {
+    fn start(broker: &Broker, workload: Workload, name: &str, data: &str, flags: &[&str]) -> Self {
         let mut child = Command::new(env!("CARGO_BIN_EXE_motifwatch"))
             .args(["serve", "--brokers", &broker.address, "--name", name, "--data-topic", data])
-            .args(["--output-topic", &format!("{name}-out"), "--query", RING, "--distinct"])
+            .args(["--output-topic", &format!("{name}-out"), "--query", workload.query, "--distinct"])
             .args(["--log-format", "json"])
             .args(flags)
             .stderr(Stdio::piped())
@@ -95,10 +69,10 @@ fn text(path: &Path) -> &str {
 }
 
 /// Events per second from being ready to the last commit.
-fn serve_backlog(broker: &Broker, name: &str) -> f64 {
+fn serve_backlog(broker: &Broker, workload: Workload, name: &str) -> f64 {
     broker.create(&format!("{name}-out"));
     let state = tempfile::tempdir().unwrap();
-    let mut serve = Serve::start(broker, name, "backlog", &["--state", text(state.path())]);
+    let mut serve = Serve::start(broker, workload, name, workload.name, &["--state", text(state.path())]);
     serve.until("ready");
     let start = Instant::now();
     await_commit(broker, name, EVENTS);
@@ -111,32 +85,32 @@ fn median(mut values: Vec<f64>) -> f64 {
 }
 
 /// Returns the events per second of `serve`.
-fn throughput(broker: &Broker) -> f64 {
-    broker.create("backlog");
-    broker.produce("backlog", 0..EVENTS, record, |_| ());
-    broker.bare_loop("warm-up", "backlog", EVENTS, 1);
-    let (mut copying, mut filtering, mut serving) = (Vec::new(), Vec::new(), Vec::new());
+fn throughput(broker: &Broker, workload: Workload) -> f64 {
+    let name = workload.name;
+    broker.create(name);
+    broker.produce(name, 0..EVENTS, workload.record, |_| ());
+    let (mut bare, mut serving) = (Vec::new(), Vec::new());
     for round in 0..ROUNDS {
-        copying.push(broker.bare_loop(&format!("copy-{round}"), "backlog", EVENTS, 1));
-        filtering.push(broker.bare_loop(&format!("filter-{round}"), "backlog", EVENTS, PLANTED_EVERY));
-        serving.push(serve_backlog(broker, &format!("serve-{round}")));
+        bare.push(broker.bare_loop(&format!("{name}-bare-{round}"), name, EVENTS));
+        serving.push(serve_backlog(broker, workload, &format!("{name}-serve-{round}")));
     }
-    println!("events/s by round: copy {copying:.0?}, filter {filtering:.0?}, serve {serving:.0?}");
-    let [copying, filtering, serving] = [copying, filtering, serving].map(median);
-    println!("serve: {serving:.0} events/s");
-    for (kept, bare) in [("every record", copying), ("one record in 1,000", filtering)] {
-        println!("bare loop writing {kept}: {bare:.0} events/s; serve is at {:.0}%", 100.0 * serving / bare);
-    }
+    println!("{name}: events/s by round: bare loop {bare:.0?}, serve {serving:.0?}");
+    let [bare, serving] = [bare, serving].map(median);
+    println!(
+        "{name}: serve does {serving:.0} events/s, {:.0}% of the bare loop's {bare:.0}",
+        100.0 * serving / bare
+    );
     serving
 }
 
 /// From handing a ring's last side to the producer until a `read_committed` consumer has its delta.
-fn latency(broker: &Broker, name: &str, rate: f64) {
+fn latency(broker: &Broker, workload: Workload, rate: f64) {
+    let name = &format!("{}-at-{rate:.0}", workload.name);
     let (data, output) = (format!("{name}-data"), format!("{name}-out"));
     broker.create(&data);
     broker.create(&output);
     let state = tempfile::tempdir().unwrap();
-    let mut serve = Serve::start(broker, name, &data, &["--state", text(state.path())]);
+    let mut serve = Serve::start(broker, workload, name, &data, &["--state", text(state.path())]);
     serve.until("ready");
     let rings = (rate * LATENCY_SECONDS) as u64 / PLANTED_EVERY;
     let deltas = broker.consumer("bench", &output, kafka::PARTITIONS);
@@ -145,10 +119,10 @@ fn latency(broker: &Broker, name: &str, rate: f64) {
     let due = |n: u64| start + Duration::from_secs_f64(n as f64 / rate);
     let pace = |n| std::thread::sleep(due(n).saturating_duration_since(Instant::now()));
     let mut millis: Vec<f64> = std::thread::scope(|scope| {
-        scope.spawn(|| broker.produce(&data, 0..rings * PLANTED_EVERY, record, pace));
+        scope.spawn(|| broker.produce(&data, 0..rings * PLANTED_EVERY, workload.record, pace));
         let planted = deltas.iter().filter_map(|delta| {
             let delta: Value = serde_json::from_slice(delta.unwrap().payload().unwrap()).unwrap();
-            let vertex: u64 = delta["match"]["a"].as_str().unwrap()[1..].parse().unwrap();
+            let vertex: u64 = delta["match"]["a"].as_str().unwrap().trim_start_matches('a').parse().unwrap();
             let ring = vertex.checked_sub(ACCOUNTS.into())? / PLANTED_EVERY;
             Some(due((ring + 1) * PLANTED_EVERY - 1).elapsed().as_secs_f64() * 1e3)
         });
@@ -172,8 +146,15 @@ fn recovery(broker: &Broker) {
     file.flush().unwrap();
     broker.create("large-data");
     broker.create("large-out");
-    let start =
-        || Serve::start(broker, "large", "large-data", &["--state", text(&state), "--graph", text(&graph)]);
+    let start = || {
+        Serve::start(
+            broker,
+            PAYMENTS,
+            "large",
+            "large-data",
+            &["--state", text(&state), "--graph", text(&graph)],
+        )
+    };
     let number = |line: &Value, field: &str| line[field].as_f64().unwrap();
 
     let written = start().until("wrote a snapshot");
@@ -185,7 +166,7 @@ fn recovery(broker: &Broker) {
     );
     let mut serve = start();
     println!("recovery from it after kill -9: {:.1} s", number(&serve.until("ready"), "seconds"));
-    broker.produce("large-data", RECOVERY_EDGES..RECOVERY_EDGES + REPLAYED_EVENTS, record, |_| ());
+    broker.produce("large-data", RECOVERY_EDGES..RECOVERY_EDGES + REPLAYED_EVENTS, PAYMENTS.record, |_| ());
     await_commit(broker, "large", REPLAYED_EVENTS);
     drop(serve);
     println!("with {REPLAYED_EVENTS} events to replay: {:.1} s", number(&start().until("ready"), "seconds"));
@@ -195,10 +176,10 @@ fn main() {
     let parts: Vec<_> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
     let wanted = |part: &str| parts.is_empty() || parts.iter().any(|given| given == part);
     let broker = Broker::start();
-    if wanted("stream") {
-        let rate = throughput(&broker);
-        latency(&broker, "half", rate / 2.0);
-        latency(&broker, "tenth", rate / 10.0);
+    for workload in [PAYMENTS, LINKS].into_iter().filter(|workload| wanted(workload.name)) {
+        let rate = throughput(&broker, workload);
+        latency(&broker, workload, rate / 2.0);
+        latency(&broker, workload, rate / 10.0);
     }
     if wanted("recovery") {
         recovery(&broker);

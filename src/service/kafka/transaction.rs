@@ -101,8 +101,10 @@ impl<'a> Transactor<'a> {
         fill: impl Fn(&Self) -> Result<(), Setback>,
     ) -> Result<(), Setback> {
         self.persist(|| self.producer.begin_transaction())?;
-        fill(self)?;
+        // The offsets go first. While the brokers are still closing the last transaction, their
+        // request is tried again after `retry.backoff.ms`, but that of a record only after 20 ms.
         self.send_offsets(offsets)?;
+        fill(self)?;
         self.persist(|| {
             if !native::flush(&self.producer, ONE_TRY) {
                 return Err(KafkaError::Flush(Code::OperationTimedOut));
