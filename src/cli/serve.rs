@@ -156,6 +156,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             time: Some(args.max_time).filter(|time| !time.is_zero()),
         },
         settings: setup.settings.clone(),
+        device: args.engine.backend.or_auto().device()?,
         initial: if args.skip_initial { Initial::Skip } else { Initial::Report },
         patterns: std::mem::take(&mut setup.patterns),
     };

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::client::Clients;
 use super::progress::{Input, Partition};
 use crate::graph::Text;
-use crate::monitor::{Budget, Initial, Settings};
+use crate::monitor::{Budget, Device, Initial, Settings};
 use crate::{Error, Pattern};
 
 pub(crate) struct Config {
@@ -24,6 +25,7 @@ pub(crate) struct Config {
     pub(crate) max_record_bytes: usize,
     pub(crate) budget: Budget,
     pub(crate) settings: Settings,
+    pub(crate) device: Option<Arc<Device>>,
     pub(crate) initial: Initial,
     /// The patterns given by flag, for all shards.
     pub(crate) patterns: Vec<(Text, Pattern)>,

@@ -3,6 +3,7 @@
 //! The service asks one thing of an engine: given the same events, wall clock and suspensions, it
 //! comes to hold the same results. The order of one event's deltas may differ from run to run.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use crossbeam::channel::{Receiver, RecvTimeoutError};
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::progress::{Outcome, PatternText, Suspension};
 use crate::cluster::{AnyMonitor, AnySnapshot, Site};
-use crate::monitor::{Budget, Detail, Initial, Matches, Progress, Settings, Sink, Totals};
+use crate::monitor::{Budget, Detail, Device, Initial, Matches, Progress, Settings, Sink, Totals};
 use crate::service::{Observer, Staged};
 use crate::{Error, Event};
 
@@ -18,6 +19,7 @@ pub(super) struct Engine {
     site: Site,
     monitor: AnyMonitor,
     settings: Settings,
+    device: Option<Arc<Device>>,
     observer: Observer,
 }
 
@@ -39,13 +41,28 @@ impl Task<'_> {
 }
 
 impl Engine {
-    pub(super) fn new(site: Site, settings: Settings, observer: Observer) -> Self {
-        Self { monitor: site.monitor(settings.clone()), site, settings, observer }
+    pub(super) fn new(
+        site: Site,
+        settings: Settings,
+        device: Option<Arc<Device>>,
+        observer: Observer,
+    ) -> Self {
+        Self {
+            monitor: site.monitor(settings.clone()).with_device(device.clone()),
+            site,
+            settings,
+            device,
+            observer,
+        }
     }
 
     /// Forgets what was loaded.
     pub(super) fn reset(&mut self) {
-        self.monitor = self.site.monitor(self.settings.clone());
+        self.monitor = self.site.monitor(self.settings.clone()).with_device(self.device.clone());
+    }
+
+    pub(super) fn log_usage(&self) {
+        self.monitor.log_usage();
     }
 
     pub(super) fn load(&mut self, events: &[Event]) -> Result<(), (usize, Error)> {

@@ -81,7 +81,7 @@ pub(crate) fn serve(config: &Config, site: Site, seed: Seed<'_>, observer: Obser
     recovery::check_log(config, cluster)?;
 
     let transactor = Transactor::take_over(config, cluster.group()?, stop)?;
-    let mut engine = Engine::new(site, config.settings.clone(), observer);
+    let mut engine = Engine::new(site, config.settings.clone(), config.device.clone(), observer);
     let Recovered { checkpoint, progress_offset, snapshot } =
         Recovery::new(config, cluster, &mut engine)?.run(store.as_ref(), seed)?;
     engine.go_live(config.budget);
@@ -131,6 +131,7 @@ pub(crate) fn serve(config: &Config, site: Site, seed: Seed<'_>, observer: Obser
         // When another thread fails, all that the engine sees is a closed channel.
         threads.join().and(streamed)
     })?;
+    engine.log_usage();
     tracing::info!(seq = engine.seq(), "stopped");
     Ok(())
 }
