@@ -44,11 +44,25 @@ impl Traffic {
             let (src, dst) = (self.random.u32(..VERTICES), self.random.u32(..VERTICES));
             match self.random.u32(..50) {
                 0 => format!(r#"{{"op":"unknown","n":{}}}"#, self.random.u32(..)),
-                1..25 => add(src, dst),
+                1 => self.pattern_event(),
+                2..26 => add(src, dst),
                 _ => remove(src, dst),
             }
         };
         (0..count).map(event).collect()
+    }
+
+    /// Puts, edits or drops a pattern beside `ring`. None of these can be rejected.
+    fn pattern_event(&mut self) -> String {
+        let semantics = ["dual", "homomorphism"][self.random.usize(..2)];
+        let put = json!({"op": "put_pattern", "pattern": "other", "query": LINK, "semantics": semantics});
+        let edit = json!({"op": "add_edge", "pattern": "other", "src": "b", "dst": "a"});
+        match self.random.u32(..3) {
+            0 => put,
+            1 => json!({"op": "batch", "events": [put, edit]}),
+            _ => json!({"op": "drop_pattern", "pattern": "other"}),
+        }
+        .to_string()
     }
 
     /// Sends `count` events to each of the first `partitions`.

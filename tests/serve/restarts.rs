@@ -74,6 +74,16 @@ fn changed_flags_apply_from_the_restart_on_and_never_to_the_past() {
 }
 
 #[test]
+fn the_default_of_distinct_is_that_of_run() {
+    let rig = Rig::mock(1, 1);
+    let dual =
+        json!({"op": "put_pattern", "pattern": "dual", "query": LINK, "semantics": "dual"}).to_string();
+    rig.send("data", 0, &[dual, put("pair", "(a)-->(b)-->(a)"), add(1, 2), add(2, 1)]);
+    rig.serve_until(4, "--distinct");
+    check::exactly_once(&rig, "--distinct");
+}
+
+#[test]
 fn the_window_and_its_clock_survive() {
     for state in ["state", "-"] {
         let rig = Rig::mock(1, 1);
@@ -101,6 +111,10 @@ fn settings_that_contradict_the_past_are_refused() {
         ("", "with --window 3600s, but this start has no --window"),
         ("--window 1h --undirected", "with --directed, but this start has --undirected"),
         ("--window 1h --pattern-topic - --data-topic t-patterns", "with --data-topic t-data"),
+        (
+            "--window 1h --name twin --progress-topic t-progress",
+            "with --name t, but this start has --name twin",
+        ),
         ("--window 1h --output-mode upsert", "with --output-mode deltas"),
         ("--window 1h --time-unit ms --state -", "progress topic t-progress was written with --time-unit s"),
     ] {

@@ -79,7 +79,11 @@ impl Clients {
         let (mut overrides, mut secrets) = (BTreeMap::new(), Vec::new());
         for setting in settings {
             // Not quoted, because it may be a password that lost its key.
-            let (key, given) = setting.split_once('=').ok_or_else(|| Error::new("-X expects key=value"))?;
+            let is_key = |key: &str| {
+                key.trim().bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'.' | b'_'))
+            };
+            let pair = setting.split_once('=').filter(|(key, _)| is_key(key));
+            let (key, given) = pair.ok_or_else(|| Error::new("-X expects key=value"))?;
             let key = key.trim();
             if RESERVED.contains(&key.strip_prefix("topic.").unwrap_or(key)) {
                 return Err(Error::new(format!("-X cannot set {key}: serve sets it itself")));
@@ -262,6 +266,7 @@ mod tests {
         let from_file = format!("security.protocol=file:{}", file.path().display());
         for (setting, named) in [
             ("hunter2", "key=value"),
+            ("Ahunter2==", "key=value"),
             ("sasl.pasword=hunter2", "sasl.pasword"),
             (&from_file, "security.protocol"),
             ("sasl.password=env:MOTIFWATCH_TEST_UNSET", "MOTIFWATCH_TEST_UNSET"),

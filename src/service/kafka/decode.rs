@@ -11,6 +11,9 @@ use crate::graph::Timestamp;
 use crate::monitor::Op;
 use crate::{Error, Event, Semantics};
 
+/// A suspension's notice and its progress entry hold the name, and have to fit in a record.
+const NAME_BYTES: usize = 255;
+
 #[derive(Clone, Copy)]
 pub(super) struct Decoder {
     shard: Shard,
@@ -58,25 +61,40 @@ impl Decoder {
             return self.shard.index == 0;
         }
         let steps = match event {
+            // The time of a batch moves the clock, unless its owner alone rejects it.
+            Event { op: Op::Batch(steps), ts } if self.shard.count > 1 => {
+                *ts = None;
+                steps.as_mut_slice()
+            }
             Event { op: Op::Batch(steps), .. } => steps.as_mut_slice(),
             _ => std::slice::from_mut(event),
         };
         let owner_of = |step: &Event| pattern_of(step).map(|name| self.shard.owner(name));
         let owner = owner_of(&steps[0]);
-        if self.shard.count > 1 && steps.iter().any(|step| owner_of(step) != owner) {
+        let refusal = if steps.iter().filter_map(pattern_of).any(|name| name.len() > NAME_BYTES) {
+            Some(format!("a pattern's name may have at most {NAME_BYTES} bytes"))
+        } else if self.shard.count > 1 && steps.iter().any(|step| owner_of(step) != owner) {
             // Only the owner can tell whether an edit is valid, and so whether the rest applies.
-            let cause =
-                "with --shard, a batch cannot mix patterns with data or with another shard's patterns";
+            Some(
+                "with --shard, a batch cannot mix patterns with data or with another shard's patterns".into(),
+            )
+        } else {
+            None
+        };
+        if let Some(cause) = refusal {
             *event = Op::Malformed(Error::new(cause)).into();
             return self.shard.index == 0;
         }
         let ours = owner.is_none_or(|owner| owner == self.shard.index);
         for step in steps {
             match &mut step.op {
-                op if !ours => *op = Op::Tick,
+                // With no time, as a pattern's event does not move the clock.
+                _ if !ours => *step = Op::Tick.into(),
                 Op::PutPattern { semantics, distinct, .. } => {
-                    semantics.get_or_insert(self.semantics);
-                    distinct.get_or_insert(self.distinct);
+                    // The monitor's own defaults are those of this start, not the recorded ones.
+                    let chosen = *semantics.get_or_insert(self.semantics);
+                    let fits = matches!(chosen, Semantics::Isomorphism | Semantics::Induced);
+                    distinct.get_or_insert(self.distinct && (fits || chosen == self.semantics));
                 }
                 _ => {}
             }
@@ -165,7 +183,7 @@ mod tests {
 
     fn decode(shard: &str, json: &str) -> (Event, bool) {
         let (shard, semantics) = (shard.parse().unwrap(), Semantics::Dual);
-        let decoder = Decoder { shard, windowed: true, semantics, distinct: false, max_record_bytes: 200 };
+        let decoder = Decoder { shard, windowed: true, semantics, distinct: false, max_record_bytes: 400 };
         let time = rdkafka::Timestamp::CreateTime(5);
         decoder.decode(&OwnedMessage::new(Some(json.into()), None, "t".into(), time, 0, 0, None))
     }
@@ -186,10 +204,17 @@ mod tests {
     #[test]
     fn one_shard_answers_for_each_event() {
         // The CRC-32 of "a" is odd.
-        let put = r#"{"op":"put_pattern","pattern":"a","query":"(x)-->(y)"}"#;
+        let put = r#"{"op":"put_pattern","pattern":"a","query":"(x)-->(y)","ts":5000}"#;
         assert_eq!(decode("0/2", put), (Op::Tick.into(), false));
         let (event, answerable) = decode("1/2", put);
         assert!(answerable && matches!(event.op, Op::PutPattern { semantics: Some(Semantics::Dual), .. }));
+
+        let edits = format!(r#"{{"op":"batch","ts":5000,"events":[{put}]}}"#);
+        assert_eq!(decode("0/2", &edits), (Op::Batch(vec![Op::Tick.into()]).into(), false));
+        assert_eq!(decode("1/2", &edits).0.ts, None);
+
+        let long_name = format!(r#"{{"op":"drop_pattern","pattern":"{}"}}"#, "n".repeat(256));
+        assert!(matches!(decode("0/2", &long_name), (Event { op: Op::Malformed(_), .. }, true)));
 
         let mixed = format!(r#"{{"op":"batch","events":[{{"op":"remove_vertex","id":1}},{put}]}}"#);
         assert!(matches!(decode("0/1", &mixed), (Event { op: Op::Batch(_), .. }, true)));

@@ -10,13 +10,13 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::time::{Duration, Instant, SystemTime};
 
-use crossbeam::channel::{Receiver, Sender};
+use crossbeam::channel::{Receiver, SendTimeoutError, Sender};
 use rdkafka::Message;
 
 use super::config::Config;
 use super::decode::{self, Batch, Decoder, Record};
 use super::lanes::{Lane, Reader};
-use super::progress::{Input, Offsets, Partition};
+use super::progress::{Input, Offsets, Partition, Reading};
 use super::stop::Stop;
 use crate::monitor::Op;
 use crate::service::Reporter;
@@ -99,11 +99,23 @@ impl<'a> Intake<'a> {
             }
             if batch.events.is_empty() && batch.passed.is_empty() {
                 self.reader.wait(Duration::from_millis(50));
-            } else if batches.send(batch).is_err() {
+            } else if !self.hand_over(batch, batches)? {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// False if the engine has gone. While it is held up, the lag has to show that.
+    fn hand_over(&self, mut batch: Batch, batches: &Sender<Batch>) -> Result<bool, Error> {
+        loop {
+            match batches.send_timeout(batch, CHORES_EVERY) {
+                Err(SendTimeoutError::Timeout(unsent)) => batch = unsent,
+                sent => return Ok(sent.is_ok()),
+            }
+            self.reader.attend()?;
+            self.publish_lag();
+        }
     }
 
     fn open(&mut self, partitions: &[Partition]) -> Result<(), Error> {
@@ -126,13 +138,13 @@ impl<'a> Intake<'a> {
         if let Ok(now) = SystemTime::UNIX_EPOCH.elapsed() {
             self.horizon = (now + DAY).as_nanos() as i128;
         }
-        let mut awaited = false;
+        let (mut awaited, most) = (false, BATCH_EVENTS.min(Reading::most_runs(self.config)));
         for index in 0..self.feeds.len() {
             if self.feeds[index].head.is_none() {
                 awaited |= self.refill(index)?;
             }
         }
-        while !awaited && batch.events.len() < BATCH_EVENTS && batch.bytes.len() < BATCH_BYTES {
+        while !awaited && batch.events.len() < most && batch.bytes.len() < BATCH_BYTES {
             let Some(&Reverse((_, index))) = self.heads.peek() else { break };
             let feed = &mut self.feeds[index];
             let may_join =
@@ -189,12 +201,20 @@ impl<'a> Intake<'a> {
     fn chores(&mut self) -> Result<Offsets, Error> {
         self.reader.attend()?;
         self.reader.pass_markers(self.feeds.iter_mut().map(|feed| &mut feed.lane))?;
-        let (mut passed, mut total) = (Offsets::new(), 0);
+        let mut passed = Offsets::new();
         for feed in &mut self.feeds {
             if feed.head.is_none() && feed.lane.next > feed.reported {
                 feed.reported = feed.lane.next;
                 passed.insert(feed.partition, feed.reported);
             }
+        }
+        self.publish_lag();
+        Ok(passed)
+    }
+
+    fn publish_lag(&self) {
+        let mut total = 0;
+        for feed in &self.feeds {
             if let Some(lag) = feed.lane.lag() {
                 let labels =
                     [("topic", feed.lane.topic.clone()), ("partition", feed.lane.number.to_string())];
@@ -203,6 +223,5 @@ impl<'a> Intake<'a> {
             }
         }
         self.reporter.set_lag(total);
-        Ok(passed)
     }
 }

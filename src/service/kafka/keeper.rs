@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cluster::Cluster;
 use super::engine::{Engine, Image, State};
-use super::progress::Checkpoint;
+use super::progress::{Checkpoint, Offsets};
 use super::stop::Stop;
 use crate::Error;
 use crate::service::snapshot::Store;
@@ -24,13 +24,25 @@ pub(super) struct Header {
     /// Where the checkpoint's last entry is in the progress topic.
     pub(super) progress_offset: i64,
     pub(super) engine: State,
+    #[serde(default)]
+    pub(super) marks: Vec<Mark>,
 }
 
+/// Where the log and the input stood at some snapshot. They are kept oldest first.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Mark {
+    progress_offset: i64,
+    offsets: Offsets,
+}
+
+const MOST_MARKS: usize = 128;
+
 /// A snapshot that is known to be good.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Saved {
     pub(super) number: u64,
     pub(super) progress_offset: i64,
+    pub(super) marks: Vec<Mark>,
 }
 
 /// How much the engine had done, and when.
@@ -123,15 +135,22 @@ impl Keeper<'_> {
     fn keep(&mut self, Job { frozen, checkpoint, progress_offset }: Job) -> Result<(), Error> {
         let Frozen { image, moment, pause, saved } = frozen;
         let (number, start) = (checkpoint.number, Instant::now());
-        if self.newest.is_some_and(|newest| newest.number == number) {
+        if self.newest.as_ref().is_some_and(|newest| newest.number == number) {
             return Ok(());
         }
-        let header = Header { checkpoint, progress_offset, engine: image.state() };
+        let mut marks = self.newest.as_ref().map(|newest| newest.marks.clone()).unwrap_or_default();
+        if marks.len() >= MOST_MARKS {
+            // Closing the narrowest gap keeps the rest spread evenly over the log.
+            let gap = |&index: &usize| marks[index + 1].progress_offset - marks[index - 1].progress_offset;
+            marks.remove((1..marks.len() - 1).min_by_key(gap).unwrap_or(0));
+        }
+        marks.push(Mark { progress_offset, offsets: checkpoint.offsets.clone() });
+        let header = Header { checkpoint, progress_offset, engine: image.state(), marks };
         let bytes = self.store.write(number, &header, image.graph())?;
         drop(image);
         *saved.lock() = moment;
-        let spare = self.newest.replace(Saved { number, progress_offset });
-        if let Err(error) = self.store.prune(number, spare.map(|spare| spare.number)) {
+        let spare = self.newest.replace(Saved { number, progress_offset, marks: header.marks });
+        if let Err(error) = self.store.prune(number, spare.as_ref().map(|spare| spare.number)) {
             tracing::warn!("{error}");
         }
         metrics::counter!("motifwatch_snapshots_total").increment(1);
@@ -144,19 +163,23 @@ impl Keeper<'_> {
             "wrote a snapshot"
         );
         if let Some(spare) = spare.filter(|_| !self.stop.is_requested())
-            && let Err(error) = self.trim(&header.checkpoint, spare)
+            && let Err(error) = self.trim(spare.progress_offset)
         {
             tracing::warn!("cannot delete old progress records: {error}");
         }
         Ok(())
     }
 
-    /// Entries before the older snapshot serve only to rebuild from nothing. Once the input's first
-    /// records are gone that cannot be done anyway, and they can go too.
-    fn trim(&self, checkpoint: &Checkpoint, spare: Saved) -> Result<(), Box<dyn std::error::Error>> {
-        let first = |partition| checkpoint.beginning.offsets.get(partition).copied().unwrap_or(0);
-        if self.cluster.oldest_offsets()?.iter().any(|(partition, &oldest)| oldest > first(partition)) {
-            self.cluster.trim_progress(spare.progress_offset)?;
+    /// Deletes the entries that nothing can go on from, not even a copy of an old snapshot, because
+    /// the input after them is gone.
+    fn trim(&mut self, spare_offset: i64) -> Result<(), Box<dyn std::error::Error>> {
+        let Some(Saved { marks, .. }) = &mut self.newest else { return Ok(()) };
+        let oldest = self.cluster.oldest_offsets()?;
+        let is_stranded =
+            |mark: &Mark| oldest.iter().any(|(at, low)| mark.offsets.get(at).unwrap_or(&0) < low);
+        if let Some(last) = marks.iter().rposition(is_stranded) {
+            self.cluster.trim_progress(spare_offset.min(marks[last].progress_offset + 1))?;
+            marks.drain(..=last);
         }
         Ok(())
     }

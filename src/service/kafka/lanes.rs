@@ -19,11 +19,14 @@ use super::progress::START_ANEW;
 use crate::Error;
 
 /// Where a partition counts as read to its end.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(super) enum Until {
     FirstOpenTransaction,
-    /// Open transactions are waited for, as committed records may lie behind them.
-    End,
+    /// Open transactions are waited for, as committed records may lie behind them. So is the
+    /// offset, since a fetch may be answered by a replica that is behind.
+    End {
+        at_least: i64,
+    },
 }
 
 /// A consumer that is given its partitions. It joins no group, so it waits for no rebalance.
@@ -115,7 +118,8 @@ impl Reader {
             }
             if lane.at_end {
                 self.pass_markers([&mut *lane])?;
-                if until == Until::FirstOpenTransaction || lane.lag() == Some(0) {
+                let Until::End { at_least } = until else { return Ok(None) };
+                if lane.next >= at_least && lane.lag() == Some(0) {
                     return Ok(None);
                 }
             }

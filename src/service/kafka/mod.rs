@@ -25,6 +25,7 @@ mod keeper;
 mod lanes;
 mod native;
 mod parcel;
+mod preflight;
 mod progress;
 mod publisher;
 mod recovery;
@@ -75,10 +76,10 @@ pub(crate) fn serve(config: &Config, site: Site, seed: Seed<'_>, observer: Obser
     describe_metrics();
     let stop = &*Stop::on_signals(reporter.clone())?;
     let store = config.state.as_deref().map(|folder| Store::open(folder, &config.instance())).transpose()?;
-    store.iter().try_for_each(|store| recovery::check_snapshots(config, store))?;
+    let snapshot_at = store.as_ref().map(|store| preflight::check_snapshots(config, store)).transpose()?;
     let cluster = &Cluster::connect(config)?;
     cluster.prepare_progress_topic()?;
-    recovery::check_log(config, cluster)?;
+    preflight::check_log(config, cluster, snapshot_at.flatten())?;
 
     let transactor = Transactor::take_over(config, cluster.group()?, stop)?;
     let mut engine = Engine::new(site, config.settings.clone(), config.device.clone(), observer);
@@ -90,7 +91,7 @@ pub(crate) fn serve(config: &Config, site: Site, seed: Seed<'_>, observer: Obser
         _ => checkpoint.changes(config),
     };
     let mut schedule = store.is_some().then(|| Schedule::new(config.snapshot_interval));
-    if snapshot.is_none_or(|saved| saved.number < checkpoint.number) {
+    if snapshot.as_ref().is_none_or(|saved| saved.number < checkpoint.number) {
         schedule.iter_mut().for_each(Schedule::note_step);
     }
 

@@ -17,7 +17,8 @@ use crate::{Error, Event, Pattern};
 const VERSION: u32 = 1;
 
 /// The way out of a state that cannot be continued.
-pub(super) const START_ANEW: &str = "start anew under another --name, with an empty --output-topic";
+pub(super) const START_ANEW: &str =
+    "start anew under another --name, with a progress topic and an output topic of its own";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Input {
@@ -58,6 +59,7 @@ pub(super) type Offsets = BTreeMap<Partition, i64>;
 /// The settings that can never change, and on which all shards agree.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Identity {
+    name: String,
     data_topic: String,
     pattern_topic: Option<String>,
     output_topic: String,
@@ -72,6 +74,7 @@ pub(super) struct Identity {
 impl Identity {
     pub(super) fn of(config: &Config) -> Self {
         Self {
+            name: config.name.clone(),
             data_topic: config.topics.data.clone(),
             pattern_topic: config.topics.patterns.clone(),
             output_topic: config.topics.output.clone(),
@@ -84,7 +87,7 @@ impl Identity {
         }
     }
 
-    fn as_flags(&self) -> [String; 9] {
+    fn as_flags(&self) -> [String; 10] {
         fn flag(name: &str, value: Option<impl Display>) -> String {
             value.map_or_else(|| format!("no {name}"), |value| format!("{name} {value}"))
         }
@@ -92,6 +95,7 @@ impl Identity {
             .into_iter()
             .find_map(|(nanos, name)| (nanos == self.time_unit_nanos).then_some(name));
         [
+            flag("--name", Some(&self.name)),
             flag("--data-topic", Some(&self.data_topic)),
             flag("--pattern-topic", self.pattern_topic.as_ref()),
             flag("--output-topic", Some(&self.output_topic)),
@@ -204,6 +208,11 @@ pub(super) struct Reading {
 }
 
 impl Reading {
+    /// How many runs an entry may have, and still leave half a record for the rest.
+    pub(super) fn most_runs(config: &Config) -> usize {
+        config.clients.record_limit / 32
+    }
+
     pub(super) fn extend(&mut self, partition: Partition, count: u32) {
         match self.runs.last_mut() {
             Some((last, run)) if *last == partition => *run += count,
@@ -249,12 +258,11 @@ pub(super) struct Outcome {
 
 impl Outcome {
     /// Takes in the outcome that follows, if one small record can stand for both.
-    pub(super) fn absorb(&mut self, next: &Self) -> bool {
-        const MOST_RUNS: usize = 8192;
+    pub(super) fn absorb(&mut self, next: &Self, most_runs: usize) -> bool {
         let (Step::Read(ours), Step::Read(theirs)) = (&mut self.step, &next.step) else { return false };
         if self.wall_clock != next.wall_clock
             || !next.suspended.is_empty()
-            || ours.runs.len() + theirs.runs.len() > MOST_RUNS
+            || ours.runs.len() + theirs.runs.len() > most_runs
         {
             return false;
         }

@@ -11,7 +11,7 @@ use super::client::TRACK_OFFSET;
 use super::config::Config;
 use super::keeper::Job;
 use super::parcel::{Contents, DeadLetter, Parcel, Shipment};
-use super::progress::{Checkpoint, Outcome, Suspension};
+use super::progress::{Checkpoint, Outcome, Reading, Suspension};
 use super::spool::Kind;
 use super::transaction::{Record, Setback, Transactor};
 use crate::Error;
@@ -26,13 +26,14 @@ pub(super) struct Publisher<'a> {
     pub(super) config: &'a Config,
     pub(super) transactor: Transactor<'a>,
     pub(super) checkpoint: Checkpoint,
-    /// Where the checkpoint's last entry is in the progress topic, once it has one.
+    /// Where the checkpoint's last entry is in the progress topic. No snapshot is kept without it.
     pub(super) progress_offset: Option<i64>,
 }
 
 impl Publisher<'_> {
     /// Runs until the engine has hung up and all it sent is committed.
     pub(super) fn run(mut self, shipments: Receiver<Shipment>, snapshots: Sender<Job>) -> Result<(), Error> {
+        metrics::gauge!("motifwatch_committed_seq").set(self.checkpoint.seq as f64);
         loop {
             let first = match shipments.recv_timeout(HEARTBEAT) {
                 Ok(shipment) => Some(shipment),
@@ -60,9 +61,7 @@ impl Publisher<'_> {
                 self.commit(&parcels)?;
             }
             feed.into_iter().for_each(|staged| staged.release());
-            if let Some(frozen) = frozen {
-                let progress_offset =
-                    self.progress_offset.ok_or_else(|| Error::new("a commit left no progress record"))?;
+            if let Some((frozen, progress_offset)) = frozen.zip(self.progress_offset) {
                 let job = Job { frozen: *frozen, checkpoint: self.checkpoint.clone(), progress_offset };
                 snapshots.send(job).map_err(|_| Error::new("the snapshot writer has stopped"))?;
             }
@@ -73,7 +72,7 @@ impl Publisher<'_> {
         let (config, start) = (self.config, Instant::now());
         let mut outcomes: Vec<Outcome> = Vec::new();
         for Parcel { outcome, .. } in parcels {
-            if !outcomes.last_mut().is_some_and(|last| last.absorb(outcome)) {
+            if !outcomes.last_mut().is_some_and(|last| last.absorb(outcome, Reading::most_runs(config))) {
                 outcomes.push(outcome.clone());
             }
         }
@@ -100,7 +99,8 @@ impl Publisher<'_> {
                 .try_for_each(|parcel| send_contents(config, transactor, &parcel.contents, partitions))
         })?;
         if !parcels.is_empty() {
-            self.progress_offset = tracked;
+            // A record that the broker already had is acknowledged without an offset.
+            self.progress_offset = tracked.filter(|&offset| offset >= 0);
             metrics::counter!("motifwatch_commits_total").increment(1);
             metrics::histogram!("motifwatch_commit_seconds").record(start.elapsed());
             parcels.iter().for_each(|parcel| report(config, parcel));

@@ -14,6 +14,7 @@ use super::engine::{Engine, Task};
 use super::intake::BATCH_EVENTS;
 use super::keeper::{Header, Saved};
 use super::lanes::{Lane, Reader, Until, gone};
+use super::preflight;
 use super::progress::{self, Beginning, Checkpoint, Entry, Flagged, Identity, Outcome, Partition, Reading};
 use super::progress::{Rules, START_ANEW, Step};
 use crate::Error;
@@ -28,40 +29,7 @@ pub(super) struct Recovered {
     pub(super) snapshot: Option<Saved>,
 }
 
-/// Refuses flags that contradict a snapshot. Like [`check_log`] it comes before the fencing, so
-/// that a start with wrong flags does not take a healthy instance down.
-pub(super) fn check_snapshots(config: &Config, store: &Store) -> Result<(), Error> {
-    for path in store.list()?.into_iter().map(|number| store.path(number)) {
-        // Damage is reported when the snapshot is loaded.
-        if let Ok((header, _)) = snapshot::open::<Header>(&path) {
-            let place = format_args!("the snapshot {}", path.display());
-            return header.checkpoint.beginning.identity.check(config, place);
-        }
-    }
-    Ok(())
-}
-
-/// Refuses flags that contradict the first start of shard 0, which keeps all shards in agreement.
-pub(super) fn check_log(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error> {
-    let topic = &config.topics.progress;
-    let (low, end) = cluster.watermarks(topic, 0)?;
-    if low > 0 || end == 0 {
-        return Ok(());
-    }
-    let reader = Reader::new(config)?;
-    let mut lane = reader.open(topic, 0, 0)?;
-    match reader.next(&mut lane, Until::FirstOpenTransaction, entry)?.transpose()? {
-        Some((_, first)) => match first.outcome.step {
-            Step::Begin(beginning) => {
-                beginning.identity.check(config, format_args!("the progress topic {topic}"))
-            }
-            _ => Ok(()),
-        },
-        None => Ok(()),
-    }
-}
-
-fn entry(record: &rdkafka::message::BorrowedMessage<'_>) -> Result<(i64, Entry), Error> {
+pub(super) fn entry(record: &rdkafka::message::BorrowedMessage<'_>) -> Result<(i64, Entry), Error> {
     let (topic, offset) = (record.topic(), record.offset());
     let entry = Entry::parse(record.payload().unwrap_or_default());
     Ok((offset, entry.map_err(|error| error.at(format_args!("topic {topic} offset {offset}")))?))
@@ -88,14 +56,11 @@ impl<'a> Recovery<'a> {
     pub(super) fn run(mut self, store: Option<&Store>, seed: Seed<'_>) -> Result<Recovered, Error> {
         let (topic, partition) = (&self.config.topics.progress, i32::from(self.config.shard.index));
         let loaded = store.map(|store| self.load_newest(store)).transpose()?.flatten();
-        let snapshot = loaded.as_ref().map(|(_, saved)| *saved);
-        let from = snapshot.map_or(0, |saved| saved.progress_offset);
-        let (low, high) = self.cluster.watermarks(topic, partition)?;
-        if from < low || from > high {
-            return Err(gone(topic, partition, from));
-        }
+        let snapshot = loaded.as_ref().map(|(_, saved)| saved.clone());
+        let from = snapshot.as_ref().map_or(0, |saved| saved.progress_offset);
+        let end = preflight::check_log_reaches(self.config, self.cluster, from)?;
         let mut log = self.reader.open(topic, partition, from)?;
-        let (mut checkpoint, mut offset) = match (loaded, self.next_entry(&mut log)?) {
+        let (mut checkpoint, mut offset) = match (loaded, self.next_entry(&mut log, end)?) {
             (None, None) => return self.begin(seed),
             (None, Some((offset, first))) => (self.rebuild(first, seed)?, offset),
             (Some((checkpoint, _)), Some((offset, last)))
@@ -111,7 +76,7 @@ impl<'a> Recovery<'a> {
                 )));
             }
         };
-        while let Some((at, entry)) = self.next_entry(&mut log)? {
+        while let Some((at, entry)) = self.next_entry(&mut log, end)? {
             if (entry.history, entry.number) != (checkpoint.beginning.history, checkpoint.number + 1) {
                 return Err(Error::new(format!(
                     "{log} does not go on from entry {} at offset {at}: records were deleted, or an instance with \
@@ -126,17 +91,16 @@ impl<'a> Recovery<'a> {
         Ok(Recovered { checkpoint, progress_offset: Some(offset), snapshot })
     }
 
-    fn next_entry(&self, log: &mut Lane) -> Result<Option<(i64, Entry)>, Error> {
-        self.reader.next(log, Until::End, entry)?.transpose()
+    fn next_entry(&self, log: &mut Lane, end: i64) -> Result<Option<(i64, Entry)>, Error> {
+        self.reader.next(log, Until::End { at_least: end }, entry)?.transpose()
     }
 
     fn load_newest(&mut self, store: &Store) -> Result<Option<(Checkpoint, Saved)>, Error> {
         for path in store.list()?.into_iter().map(|number| store.path(number)) {
             match self.load(&path) {
-                Ok((checkpoint, progress_offset)) => {
+                Ok((checkpoint, saved)) => {
                     checkpoint.beginning.identity.check(self.config, path.display())?;
                     tracing::info!(seq = checkpoint.seq, "loaded the snapshot {}", path.display());
-                    let saved = Saved { number: checkpoint.number, progress_offset };
                     return Ok(Some((checkpoint, saved)));
                 }
                 Err(cause) => {
@@ -148,28 +112,22 @@ impl<'a> Recovery<'a> {
         Ok(None)
     }
 
-    fn load(&mut self, path: &std::path::Path) -> Result<(Checkpoint, i64), Error> {
+    fn load(&mut self, path: &std::path::Path) -> Result<(Checkpoint, Saved), Error> {
         let (header, mut body) = snapshot::open::<Header>(path)?;
         let mut events = Vec::new();
         while body.read(&mut events)? {
             self.engine.load(&events).map_err(|(_, cause)| cause)?;
         }
         self.engine.resume(header.engine)?;
-        Ok((header.checkpoint, header.progress_offset))
+        let Header { checkpoint, progress_offset, marks, .. } = header;
+        let saved = Saved { number: checkpoint.number, progress_offset, marks };
+        Ok((checkpoint, saved))
     }
 
     /// The log is empty: a first start.
     fn begin(&mut self, seed: Seed<'_>) -> Result<Recovered, Error> {
         let config = self.config;
-        if self.cluster.has_committed()? {
-            return Err(Error::new(format!(
-                "the group {} has committed offsets in topic {}, but the progress topic {} is empty. Reading from the \
-                 start would repeat deltas. Check --progress-topic, or {START_ANEW}",
-                config.instance(),
-                config.topics.data,
-                config.topics.progress
-            )));
-        }
+        preflight::check_first_start(config, self.cluster)?;
         let (rules, flagged) = (Rules::of(config), progress::flagged(config));
         let beginning = Beginning {
             history: fastrand::u64(..1 << 53),
@@ -268,7 +226,7 @@ impl<'a> Recovery<'a> {
                 }
             };
             for _ in 0..count {
-                let read = self.reader.next(lane, Until::End, |record| {
+                let read = self.reader.next(lane, Until::End { at_least: 0 }, |record| {
                     checksum = checksum.wrapping_add(decode::checksum(record));
                     events.push(decoder.decode(record).0);
                 });

@@ -1,0 +1,78 @@
+//! Refusals that come before the fencing, so that a start with wrong flags does not take a healthy
+//! instance down. The log may still grow then, so recovery asks again where that matters.
+
+use super::cluster::Cluster;
+use super::config::Config;
+use super::keeper::Header;
+use super::lanes::{Reader, Until, gone};
+use super::progress::{START_ANEW, Step};
+use super::recovery::entry;
+use crate::Error;
+use crate::service::snapshot::{self, Store};
+
+/// Refuses flags that contradict the newest snapshot, and returns its place in the progress log.
+pub(super) fn check_snapshots(config: &Config, store: &Store) -> Result<Option<i64>, Error> {
+    for path in store.list()?.into_iter().map(|number| store.path(number)) {
+        // Damage is reported when the snapshot is loaded.
+        if let Ok((header, _)) = snapshot::open::<Header>(&path) {
+            header
+                .checkpoint
+                .beginning
+                .identity
+                .check(config, format_args!("the snapshot {}", path.display()))?;
+            return Ok(Some(header.progress_offset));
+        }
+    }
+    Ok(None)
+}
+
+pub(super) fn check_log(
+    config: &Config,
+    cluster: &Cluster<'_>,
+    snapshot_at: Option<i64>,
+) -> Result<(), Error> {
+    check_first_shard(config, cluster)?;
+    if check_log_reaches(config, cluster, snapshot_at.unwrap_or(0))? == 0 && snapshot_at.is_none() {
+        check_first_start(config, cluster)?;
+    }
+    Ok(())
+}
+
+/// Refuses flags that contradict the first start of shard 0, which keeps all shards in agreement.
+fn check_first_shard(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error> {
+    let topic = &config.topics.progress;
+    let (low, end) = cluster.watermarks(topic, 0)?;
+    if low > 0 || end == 0 {
+        return Ok(());
+    }
+    let reader = Reader::new(config)?;
+    let mut lane = reader.open(topic, 0, 0)?;
+    let first = reader.next(&mut lane, Until::FirstOpenTransaction, entry)?.transpose()?;
+    match first.map(|(_, first)| first.outcome.step) {
+        Some(Step::Begin(beginning)) => {
+            beginning.identity.check(config, format_args!("the progress topic {topic}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Refuses a log that cannot be read from `offset`, and returns its end as its leader has it.
+pub(super) fn check_log_reaches(config: &Config, cluster: &Cluster<'_>, offset: i64) -> Result<i64, Error> {
+    let (topic, partition) = (&config.topics.progress, i32::from(config.shard.index));
+    let (low, end) = cluster.watermarks(topic, partition)?;
+    if (low..=end).contains(&offset) { Ok(end) } else { Err(gone(topic, partition, offset)) }
+}
+
+/// Refuses to take an empty log for a first start if there has been one.
+pub(super) fn check_first_start(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error> {
+    if !cluster.has_committed()? {
+        return Ok(());
+    }
+    Err(Error::new(format!(
+        "the group {} has committed offsets in topic {}, but the progress topic {} is empty. Reading from the \
+         start would repeat deltas. Check --progress-topic, or {START_ANEW}",
+        config.instance(),
+        config.topics.data,
+        config.topics.progress
+    )))
+}
