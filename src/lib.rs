@@ -18,7 +18,6 @@
 //! assert_eq!(found, [(3, "ann".to_owned()), (3, "bo".to_owned())]);
 //! # Ok::<(), motifwatch::Error>(())
 //! ```
-#![allow(dead_code, unused_imports, unused_variables)]
 
 mod cache;
 mod cli;

@@ -14,7 +14,7 @@ use crate::format::{self, Batch, ReadOptions, Reader};
 /// Print any accepted input as JSON Lines events
 #[derive(clap::Args)]
 #[command(after_help = "Example:
-  motifwatch convert --columns src,dst,amount,ts payments.csv.gz | kcat -P -b localhost -t payments")]
+  motifwatch convert payments.csv.gz | kcat -P -b localhost -t payments")]
 pub(super) struct Args {
     /// The input; `-` is standard input
     #[arg(required_unless_present = "labels")]

@@ -43,6 +43,7 @@ pub(crate) struct Graph {
     by_time: Option<BTreeSet<(i128, Pair, EdgeKey)>>,
     property_names: HashSet<Text>,
     has_had_times: bool,
+    overwritten: u64,
     bulk: Option<Bulk>,
 }
 
@@ -65,6 +66,7 @@ impl Graph {
             by_time: None,
             property_names: HashSet::default(),
             has_had_times: false,
+            overwritten: 0,
             bulk: None,
         }
     }
@@ -85,6 +87,12 @@ impl Graph {
     /// The property names that the data has had, or `None` if there were too many to keep.
     pub(crate) fn property_names(&self) -> Option<&HashSet<Text>> {
         (self.property_names.len() < PROPERTY_NAMES_KEPT).then_some(&self.property_names)
+    }
+
+    /// How often an edge without an id, but with its own time and properties, replaced another.
+    /// Such events are probably meant as parallel edges.
+    pub(crate) fn overwritten(&self) -> u64 {
+        self.overwritten
     }
 
     /// Whether any edge has ever had a `ts`.
@@ -165,6 +173,8 @@ impl Graph {
         let mut data = old.clone().unwrap_or_default();
         if let Some(props) = &edge.props {
             self.note_property_names(props);
+            let is_another = edge.id.is_none() && ts.is_some() && data.ts.is_some() && data.ts != ts;
+            self.overwritten += u64::from(is_another && data.props != *props);
             data.props = props.clone();
         }
         let unit = self.store.time_unit;

@@ -42,7 +42,7 @@ impl Monitor {
             writeln!(out)?;
         }
         let shared = sharers.values().filter(|names| names.len() > 1).count();
-        writeln!(out, "caches: {} links, {} classes, {shared} of them shared", status.links, status.classes)?;
+        writeln!(out, "links: {}; classes: {}, of which shared: {shared}", status.links, status.classes)?;
         if status.vertices > 0 {
             writeln!(out, "graph: {} vertices, {} edges", status.vertices, status.edges)?;
             writeln!(
@@ -213,6 +213,8 @@ impl Subject<'_> {
         let program = &matcher.listing;
         let mut seeds: Vec<_> = (0..matcher.links.len()).flat_map(|link| program.seeds(link)).collect();
         seeds.sort_by_key(|seed| seed.ends);
+        // Several links between two variables have one plan.
+        seeds.dedup_by_key(|seed| seed.ends);
         for seed in seeds.iter().take(SHOWN) {
             write!(
                 out,

@@ -88,6 +88,11 @@ impl Monitor {
         statuses
     }
 
+    /// See [`crate::graph::Graph::overwritten`].
+    pub(crate) fn overwritten(&self) -> u64 {
+        self.intake.graph.overwritten()
+    }
+
     pub(crate) fn unseen(&self) -> Vec<Unseen> {
         let graph = &self.intake.graph;
         let mut unseen = Vec::new();

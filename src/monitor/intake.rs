@@ -100,7 +100,7 @@ impl Intake {
         let Some(ts) = ts else {
             return match op {
                 Op::AddEdge(_) if phase == Phase::Streaming => {
-                    Err(Error::new("with a window, add_edge needs a ts"))
+                    Err(Error::new("with a window, add_edge needs a ts (in a table, see --columns)"))
                 }
                 _ => Ok(()),
             };

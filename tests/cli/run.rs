@@ -143,6 +143,33 @@ fn a_run_says_why_it_may_have_found_too_little() {
 }
 
 #[test]
+fn mistakes_that_would_look_like_an_empty_result_are_pointed_out() {
+    let folder = Folder::with(&[("t", "src,dst,amount,ts\na,b,1500,1\na,b,5,2\n"), ("u", "a b\n")]);
+    folder.run("run --events t --query (a)-->(b)").said(0, &["same ends and label: 1", "give each an id"]);
+    folder.run("run --events u").said(0, &["no --query or --pattern"]);
+    folder.run("run --events u --follow --emit summary").said(2, &["no summary"]);
+    let timed = folder.command("run --events u --query").arg("(a)-[p]->(b) WHERE p.ts > 0").output().unwrap();
+    assert!(String::from_utf8_lossy(&timed.stderr).contains("never had the property `ts`"));
+}
+
+#[test]
+fn explain_shows_classes_sizes_and_plans_and_draws_names_as_text() {
+    let patterns = [("p.cypher", "(a)-->(b)-->(c)"), ("q.cypher", "(x)-->(y)-->(`z\"&`)")];
+    let folder = Folder::with(&[("g", "1 2\n2 3\n2 4\n"), patterns[0], patterns[1]]);
+    let text = folder.run("explain --pattern p.cypher --pattern q.cypher --graph g").quiet();
+    for line in [
+        "b: class 0; shared with q; 1 candidates",
+        "c: leaf; 2 tree-match pairs",
+        "the graph has 2",
+        "count or list c",
+    ] {
+        assert!(text.contains(line), "{line} in {text}");
+    }
+    let dot = folder.run("explain --dot --pattern q.cypher").quiet();
+    assert!(dot.contains(r#"v0_2 [label="z\"&amp;""#) && dot.contains("v0_0 -> v0_1"), "{dot}");
+}
+
+#[test]
 fn a_converted_file_gives_the_same_deltas() {
     let folder = small();
     folder.write("labels.csv", "id,label\n2,Hub\n");

@@ -14,6 +14,7 @@ use pace::Pace;
 pub(super) use report::warn_of_surprises;
 
 use super::cluster::{ClusterFlags, Terms};
+use super::failure::warn;
 use super::feed::{Feed, Parsing};
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::listen::ListenArgs;
@@ -72,6 +73,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
+    if args.follow && args.emit == Emit::Summary {
+        return Err(Failure::usage("--follow never ends, so there would be no summary: use --emit counts"));
+    }
     let terms = Terms { command: "run", patterns: &args.patterns, data: &args.data, engine: &args.engine };
     let Some(site) = args.cluster.join(&terms)? else { return Ok(()) };
     let began = Instant::now();
@@ -103,6 +107,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     match monitor.local() {
         Some(monitor) => warn_of_surprises(monitor, skipped),
         None => report::warn_of_ignored(monitor.status(), skipped),
+    }
+    if args.patterns.query.is_none() && args.patterns.pattern.is_empty() && monitor.patterns().is_empty() {
+        warn("no --query or --pattern was given, and the stream left no pattern");
     }
     monitor.log_usage();
     observer.linger(&monitor)?;

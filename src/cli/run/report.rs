@@ -66,6 +66,12 @@ pub(super) fn warn_of_ignored(status: Status, skipped: u64) {
 /// Whatever may make the results fewer than the user expects.
 pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
     warn_of_ignored(monitor.status(), skipped);
+    if monitor.overwritten() > 0 {
+        warn(format_args!(
+            "edges that replaced an earlier one with the same ends and label: {}; to keep them apart, give each an id",
+            monitor.overwritten()
+        ));
+    }
     let patterns = monitor.patterns();
     let is_silent =
         |totals: Totals| totals.initial.unwrap_or(0) == 0 && totals.added == 0 && totals.removed == 0;
