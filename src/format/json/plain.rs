@@ -13,25 +13,35 @@ use crate::graph::{Props, Text, Timestamp, Value};
 use crate::monitor::{EdgeFields, Op};
 
 /// The event on the first line of `text`, and that line's length with its `\n` if it has one.
-#[inline]
+#[inline(always)]
 pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
     let mut scanner = Scanner { text, at: 0 };
     let (mut op, mut src, mut dst, mut id, mut label) = (None, None, None, None, None);
     let (mut src_label, mut dst_label, mut ts, mut props) = (None, None, None, None);
     scanner.expect(b'{')?;
     loop {
-        let repeated = match scanner.key()? {
-            "op" => op.replace(scanner.string()?).is_some(),
-            "src" => src.replace(scanner.name()?).is_some(),
-            "dst" => dst.replace(scanner.name()?).is_some(),
-            "id" => id.replace(scanner.name()?).is_some(),
-            "label" => label.replace(scanner.name()?).is_some(),
-            "src_label" => src_label.replace(scanner.name()?).is_some(),
-            "dst_label" => dst_label.replace(scanner.name()?).is_some(),
-            "ts" => ts.replace(scanner.time()?).is_some(),
-            "props" => props.replace(scanner.props()?).is_some(),
-            "pattern" | "query" | "semantics" | "distinct" | "events" => return None,
-            _ => scanner.skip_scalar().map(|()| false)?,
+        scanner.peek()?;
+        // The commonest keys are told by their bytes, with no search for their end.
+        let repeated = if scanner.take(br#""op":"#) {
+            op.replace(scanner.string()?).is_some()
+        } else if scanner.take(br#""src":"#) {
+            src.replace(scanner.name()?).is_some()
+        } else if scanner.take(br#""dst":"#) {
+            dst.replace(scanner.name()?).is_some()
+        } else if scanner.take(br#""label":"#) {
+            label.replace(scanner.name()?).is_some()
+        } else if scanner.take(br#""ts":"#) {
+            ts.replace(scanner.time()?).is_some()
+        } else {
+            match scanner.key()? {
+                "id" => id.replace(scanner.name()?).is_some(),
+                "src_label" => src_label.replace(scanner.name()?).is_some(),
+                "dst_label" => dst_label.replace(scanner.name()?).is_some(),
+                "props" => props.replace(scanner.aside(Scanner::props)?).is_some(),
+                "op" | "src" | "dst" | "label" | "ts" => return None,
+                "pattern" | "query" | "semantics" | "distinct" | "events" => return None,
+                _ => scanner.aside(Scanner::skip_scalar).map(|()| false)?,
+            }
         };
         if repeated {
             return None;
@@ -43,7 +53,6 @@ pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
     if scanner.peek().is_some() {
         scanner.expect(b'\n')?;
     }
-    let owned = |name: Option<&str>| name.map(Text::new);
     let op = match op? {
         "add_edge" => Op::AddEdge(EdgeFields {
             src: Text::new(src?),
@@ -70,12 +79,36 @@ pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
     Some((Event { op, ts }, scanner.at))
 }
 
+#[inline(always)]
+fn owned(name: Option<&str>) -> Option<Text> {
+    Some(Text::new(name?))
+}
+
+#[derive(Clone, Copy)]
 struct Scanner<'a> {
     text: &'a str,
     at: usize,
 }
 
 impl<'a> Scanner<'a> {
+    /// Runs a step that is not inlined on a copy, so that this scanner can stay in registers.
+    #[inline(always)]
+    fn aside<T>(&mut self, step: impl FnOnce(&mut Self) -> T) -> T {
+        let mut copy = *self;
+        let result = step(&mut copy);
+        self.at = copy.at;
+        result
+    }
+
+    #[inline(always)]
+    fn take<const N: usize>(&mut self, bytes: &[u8; N]) -> bool {
+        let found = self.text.as_bytes().get(self.at..).and_then(<[u8]>::first_chunk) == Some(bytes);
+        if found {
+            self.at += N;
+        }
+        found
+    }
+
     /// The next byte that is not a space.
     #[inline(always)]
     fn peek(&mut self) -> Option<u8> {
@@ -89,7 +122,8 @@ impl<'a> Scanner<'a> {
 
     #[inline(always)]
     fn expect(&mut self, byte: u8) -> Option<()> {
-        (self.peek()? == byte).then(|| self.at += 1)
+        let is_next = self.text.as_bytes().get(self.at) == Some(&byte);
+        (is_next || self.peek()? == byte).then(|| self.at += 1)
     }
 
     /// Takes the `,` or `}` after a member.
