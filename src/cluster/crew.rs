@@ -34,8 +34,11 @@ pub(crate) fn join(membership: &Membership) -> Result<Option<Site>, Error> {
 #[derive(Clone)]
 pub(crate) struct Crew(Arc<Shared>);
 
+/// To the worker of this process and back.
+type Line = (Sender<Vec<Command>>, Receiver<Vec<Reply>>);
+
 struct Shared {
-    line: Mutex<(Sender<Vec<Command>>, Receiver<Vec<Reply>>)>,
+    line: Mutex<Line>,
     size: usize,
     wires: Arc<Wires>,
     /// Dropping them waits until the connections are closed.
