@@ -10,7 +10,7 @@ use crate::search::{Backends, Constraint, Count, Job, Matcher, Program, Scene};
 use crate::simulation::prune;
 
 /// From this many variables on, dual simulation prunes the candidates before a search of the whole
-/// graph. Smaller patterns are searched in less time than it takes.
+/// graph. It costs a few passes over the links, which only a large pattern can win back.
 const PRUNE_FROM: usize = if cfg!(test) { 4 } else { 24 };
 
 pub(super) struct Editor<'a> {

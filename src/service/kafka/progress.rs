@@ -4,7 +4,7 @@
 //! running installations unreadable; a new one needs `#[serde(default)]`.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};

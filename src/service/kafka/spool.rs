@@ -2,7 +2,7 @@
 //! and none of them may be sent before the event is over, so the excess goes to a nameless file.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::io::{self, BufRead, BufReader, Seek, Write};
 use std::path::Path;
 
 use crate::Error;

@@ -57,9 +57,10 @@ impl Stream<'_> {
         let now =
             SystemTime::UNIX_EPOCH.elapsed().map_err(|_| Error::new("the system's clock is before 1970"))?;
         let mut packer = Packer::new(&mut self.outlet, work, self.engine.seq(), now.as_secs());
-        let staged = self.engine.perform(task, now.as_secs(), &mut packer)?;
+        let mut staged = self.engine.perform(task, now.as_secs(), &mut packer)?;
         for suspension in packer.finish(self.engine.seq())? {
             self.engine.suspend(&suspension)?;
+            staged.suspend(suspension.seq, &suspension.pattern, &suspension.reason);
         }
         self.schedule.iter_mut().for_each(Schedule::note_step);
         self.outlet.ship(Shipment::Feed(staged))

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-pub(super) use file::{Body, open};
+pub(super) use file::open;
 
 use crate::{Error, Event};
 

@@ -138,6 +138,22 @@ impl Client {
 pub(crate) struct Staged(Option<(Feed, Vec<Item>)>);
 
 impl Staged {
+    /// Takes back a pattern's deltas from event `from` on, for a suspension that the engine was
+    /// told of only afterwards.
+    #[cfg(any(test, feature = "kafka"))]
+    pub(crate) fn suspend(&mut self, from: u64, name: &str, reason: &str) {
+        let Some((_, items)) = &mut self.0 else { return };
+        items.retain(|item| match item {
+            Item::Delta(Delta { seq, pattern, .. }) | Item::Omitted { seq, pattern, .. } => {
+                *seq < from || pattern != name
+            }
+            _ => true,
+        });
+        let later = items.iter().position(|item| matches!(item, Item::Delta(delta) if delta.seq > from));
+        let notice = Item::Suspended { seq: from, pattern: name.into(), reason: reason.into() };
+        items.insert(later.unwrap_or(items.len()), notice);
+    }
+
     /// The deltas stand: hands them to the feed without waiting for any client.
     pub(crate) fn release(self) {
         let Some((feed, items)) = self.0 else { return };
