@@ -139,9 +139,9 @@ fn matches_listed_before_their_event_is_voided_are_taken_back() {
 fn a_suspension_decided_after_the_engine_ran_takes_back_its_deltas_from_that_event_on() {
     let mut rig = Rig::new(64);
     let mut staged = rig.spokes([1, 2, 3]);
-    staged.suspend(5, "another", "too large");
-    staged.suspend(4, "noisy", "too large");
+    staged.suspend(5, "noisy", "too large");
     staged.release();
     let told = rig.drain();
-    assert!(told.iter().all(|item| matches!(**item, Item::Suspended { .. })) && told.len() == 2);
+    assert_eq!(told.iter().map(|item| item.deltas()).collect::<Vec<_>>(), [1, 1, 0]);
+    assert!(matches!(*told[2], Item::Suspended { seq: 5, .. }));
 }
