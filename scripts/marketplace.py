@@ -32,11 +32,14 @@ def episode() -> list[str]:
 
 
 def main() -> None:
-    print("ts,op,src,dst,label,src_label,dst_label,amount,stars")
+    print("ts,id,op,src,dst,label,src_label,dst_label,amount,stars")
     running = [episode() for _ in range(8)]
     for second in range(EVENTS):
         turn = rng.randrange(len(running))
-        print(f"{START + second},{running[turn].pop(0)}")
+        row = running[turn].pop(0)
+        # An account uses a device or it does not, but each payment and review is an edge of its own.
+        edge_id = f"t{second}" if ",PAYS," in row or ",REVIEWS," in row else ""
+        print(f"{START + second},{edge_id},{row}")
         running[turn] = running[turn] or episode()
 
 
