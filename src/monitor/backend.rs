@@ -99,7 +99,7 @@ mod tests {
     #[test]
     #[ignore = "needs a CUDA device or the emulator"]
     fn a_cuda_device_gets_the_large_search_only_and_only_if_it_is_quicker() {
-        let events = [edges(400, 3000), put(SQUARE), edges(399, 5)].concat();
+        let events = [edges(400, 6000), put(SQUARE), edges(399, 5)].concat();
         for detail in [Detail::Counts, Detail::Matches] {
             let (expected, _) = run(None, detail, Budget::default(), &events);
             for (pair, searches) in [(0.01, 1), (1000.0, 0)] {
