@@ -19,6 +19,9 @@
 //! # Ok::<(), motifwatch::Error>(())
 //! ```
 
+// Only `serve` uses recovery and the encoding of single records.
+#![cfg_attr(not(feature = "kafka"), allow(dead_code, unused_imports))]
+
 mod cache;
 mod cli;
 mod cluster;
