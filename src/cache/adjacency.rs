@@ -56,7 +56,7 @@ impl Stamp {
 }
 
 /// One side of one link.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Neighbours {
     lists: Lists<VertexId>,
     stamps: HashMap<VertexId, SmallVec<[Stamp; 2]>>,
@@ -151,17 +151,13 @@ impl Neighbours {
     #[inline]
     pub(super) fn set(&mut self, v: VertexId, w: VertexId, present: bool) -> usize {
         if present {
-            let new = self.lists.insert(v, w);
-            debug_assert!(new, "changes are net, so {w} is not yet a neighbour of {v}");
-            let len = self.of(v).len();
+            let len = self.lists.insert(v, w).expect("changes are net, so the pair is new");
             self.vertices += usize::from(len == 1);
             self.pairs += 1;
             self.squares += 2 * len as u64 - 1;
             len
         } else {
-            let len = self.of(v).len();
-            let found = self.lists.remove(v, w);
-            debug_assert!(found, "changes are net, so {w} is a neighbour of {v}");
+            let len = self.lists.remove(v, w).expect("changes are net, so the pair is there");
             self.vertices -= usize::from(len == 1);
             self.pairs -= 1;
             self.squares -= 2 * len as u64 - 1;
@@ -171,7 +167,7 @@ impl Neighbours {
 }
 
 /// Every side of every link.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Adjacency {
     sides: Vec<Neighbours>,
     /// Per link, how often its number has been given to a link or freed.

@@ -74,7 +74,7 @@ pub(crate) struct Catalog {
     links: Vec<Option<Link>>,
     ids: HashMap<LinkKey, LinkId>,
     free: Vec<LinkId>,
-    by_triple: HashMap<Triple, SmallVec<[Route; 2]>>,
+    by_triple: HashMap<u128, SmallVec<[Route; 2]>>,
     /// The placings of `ANY` that `by_triple` has, as masks to OR into a triple, with their counts.
     /// Usually there is one, so an event that no pattern cares about costs one lookup.
     wildcards: Vec<(Triple, usize)>,
@@ -112,7 +112,7 @@ impl Catalog {
         });
         let link = Link::new(key.clone(), graph);
         for (triple, route) in routes(id, &link, graph.edges.is_undirected()) {
-            self.by_triple.entry(triple).or_default().push(route);
+            self.by_triple.entry(packed(triple)).or_default().push(route);
             match self.wildcards.iter_mut().find(|(mask, _)| *mask == wildcard_mask(triple)) {
                 Some((_, count)) => *count += 1,
                 None => self.wildcards.push((wildcard_mask(triple), 1)),
@@ -135,10 +135,10 @@ impl Catalog {
             return false;
         };
         for (triple, _) in routes(id, &link, false) {
-            if let Some(routes) = self.by_triple.get_mut(&triple) {
+            if let Some(routes) = self.by_triple.get_mut(&packed(triple)) {
                 routes.retain(|route| route.link != id);
                 if routes.is_empty() {
-                    self.by_triple.remove(&triple);
+                    self.by_triple.remove(&packed(triple));
                 }
             }
             self.wildcards.retain_mut(|(mask, count)| {
@@ -154,10 +154,10 @@ impl Catalog {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn each_route(&self, labels: Triple, mut visit: impl FnMut(Route)) {
         for (mask, _) in &self.wildcards {
-            if let Some(routes) = self.by_triple.get(&[0, 1, 2].map(|i| labels[i] | mask[i])) {
+            if let Some(routes) = self.by_triple.get(&(packed(labels) | packed(*mask))) {
                 routes.iter().copied().for_each(&mut visit);
             }
         }
@@ -165,7 +165,7 @@ impl Catalog {
 
     /// Appends the changes that the edge has just made. Those that destroy matches come first.
     /// Only the vertices are read through `view`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn changes_of_bare_edge(
         &self,
         edge: BareEdge,
@@ -188,6 +188,7 @@ impl Catalog {
         }
     }
 
+    #[inline(never)]
     fn judge_bare_edge(
         &self,
         route: Route,
@@ -252,7 +253,7 @@ impl Catalog {
             }
             // The edges of a vertex that came or went are all in the journal.
             if edges_change && old.label.is_some() {
-                for entry in graph.edges.entries().get(vertex).iter() {
+                for entry in graph.edges.entries().of(vertex) {
                     let pair = graph.edges.pair_of(vertex, entry);
                     graph.edges.each(pair, |key, _| suspect_edge(pair, key.label, &|_| true));
                 }
@@ -317,6 +318,12 @@ fn routes(id: LinkId, link: &Link, undirected: bool) -> Vec<(Triple, Route)> {
         }
     }
     routes
+}
+
+/// One number is quicker to hash and compare than three.
+#[inline(always)]
+fn packed([src, edge, dst]: Triple) -> u128 {
+    u128::from(edge) << 64 | u128::from(dst) << 32 | u128::from(src)
 }
 
 fn wildcard_mask(triple: Triple) -> Triple {

@@ -35,7 +35,7 @@ pub(super) struct Notice {
 ///
 /// A candidate's tree matches along a branch are its list on that side, less the vertices that
 /// are not candidates of the child. The support is their number.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Class {
     /// Sorted, and never empty.
     pub(crate) branches: Vec<Branch>,

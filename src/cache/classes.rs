@@ -14,7 +14,7 @@ use crate::workers::Workers;
 /// A class, and which of its branches is meant.
 type Slot = (ClassId, usize);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Classes {
     classes: Vec<Option<Class>>,
     /// Per class: the patterns' nodes that have it.

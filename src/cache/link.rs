@@ -128,10 +128,9 @@ impl Link {
                 return list.extend(self.fits(view, v, v).then_some(v));
             }
             let mut last = None;
-            for entries in store.edges.entries().get(v).slices() {
-                for &entry in
-                    entries.iter().filter(|entry| far.accepts_label(store.label_of_live(entry.neighbour())))
-                {
+            let entries = store.edges.entries().of(v);
+            entries.filter(|entry| far.accepts_label(store.label_of_live(entry.neighbour()))).for_each(
+                |entry| {
                     let w = entry.neighbour();
                     if (self.key.span == Span::Either || entry.is_incoming() == backward)
                         && self.spans(v, w)
@@ -141,8 +140,8 @@ impl Link {
                     {
                         list.push(*last.insert(w));
                     }
-                }
-            }
+                },
+            );
         };
         Lists::build(&store.pages_with(|label| near.accepts_label(label)), workers, fill)
     }

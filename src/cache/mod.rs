@@ -12,6 +12,7 @@ mod classes;
 mod element;
 mod finals;
 mod link;
+mod replicas;
 mod round;
 mod schedule;
 mod tree;
@@ -25,6 +26,7 @@ pub(crate) use classes::Classes;
 pub(crate) use element::{Test, edge_property, vertex_property};
 pub(crate) use finals::{FinalMatches, IndexedEdge};
 pub(crate) use link::{LinkKey, Overlap, Role, Span};
+pub(crate) use replicas::Replicas;
 pub(crate) use round::Contents;
 pub(crate) use tree::{Tree, TreeEdge};
 
@@ -39,6 +41,7 @@ use crate::workers::Workers;
 pub(crate) struct Caches {
     pub(crate) catalog: Catalog,
     pub(crate) contents: Contents,
+    pub(crate) replicas: Replicas,
     pub(crate) workers: Arc<Workers>,
 }
 

@@ -17,11 +17,12 @@ const STAMPS_PER_LIST: usize = 48;
 const PARALLEL_CLASSES: usize = if cfg!(test) { 2 } else { 32 };
 
 /// The links' pairs and the classes' candidates.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Contents {
     pub(crate) adjacency: Adjacency,
     pub(crate) classes: Classes,
     overlaps: Vec<Overlap>,
+    installs: u64,
 }
 
 impl Contents {
@@ -33,8 +34,18 @@ impl Contents {
         backward: Option<Lists<VertexId>>,
     ) {
         self.adjacency.install(link, forward, backward);
+        self.installs += 1;
         self.overlaps.resize(self.overlaps.len().max(link.index() + 1), Overlap::Never);
         self.overlaps[link.index()] = overlap;
+    }
+
+    /// Rises whenever a link comes or goes, or a class comes. A class that has gone is not read again.
+    pub(super) fn layout(&self) -> u64 {
+        self.installs + self.classes.builds
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.adjacency.bytes() + self.classes.bytes()
     }
 
     /// The lists that a change touches, each with its vertex and that vertex's neighbour.
@@ -64,26 +75,54 @@ impl Contents {
         }
     }
 
+    /// Makes the first `len` changes, with no search in between.
+    pub(crate) fn catch_up(&mut self, changes: &[Change], len: usize) {
+        for at in 0..len {
+            self.prefetch(&changes[at..]);
+            self.apply(&changes[at]);
+        }
+        self.settle();
+    }
+
+    /// Opens a round of just the first of `changes`.
+    #[inline]
+    pub(crate) fn open_lone_round(&mut self, changes: &[Change]) {
+        self.prefetch(changes);
+        if self.is_ambiguous(&changes[0]) {
+            self.stamp(&changes[0], 0);
+        }
+        if changes[0].inserted {
+            self.apply(&changes[0]);
+        }
+        self.settle();
+    }
+
+    fn stamp(&mut self, change: &Change, step: usize) {
+        for (side, v, neighbour) in self.halves(change) {
+            self.adjacency[side]
+                .stamp(v, Stamp { neighbour, step: step as Moment, inserted: change.inserted });
+        }
+    }
+
     /// Opens a round of at most `limit` of the first `changes`, and returns how many it has.
     #[inline]
     pub(crate) fn open_round(&mut self, changes: &[Change], limit: usize, workers: &Workers) -> usize {
         let limit = limit.min(changes.len());
+        if limit == 1 {
+            self.open_lone_round(changes);
+            return 1;
+        }
         let mut len = 0;
         for change in &changes[..limit] {
             self.prefetch(&changes[len..]);
-            if limit > 1 || self.is_ambiguous(change) {
-                let crowded = |(side, v, w): (Side, VertexId, VertexId)| {
-                    let stamps = self.adjacency[side].stamps(v);
-                    stamps.len() >= STAMPS_PER_LIST || stamps.iter().any(|stamp| stamp.neighbour == w)
-                };
-                if self.halves(change).any(crowded) {
-                    break;
-                }
-                for (side, v, neighbour) in self.halves(change) {
-                    self.adjacency[side]
-                        .stamp(v, Stamp { neighbour, step: len as Moment, inserted: change.inserted });
-                }
+            let crowded = |(side, v, w): (Side, VertexId, VertexId)| {
+                let stamps = self.adjacency[side].stamps(v);
+                stamps.len() >= STAMPS_PER_LIST || stamps.iter().any(|stamp| stamp.neighbour == w)
+            };
+            if self.halves(change).any(crowded) {
+                break;
             }
+            self.stamp(change, len);
             if change.inserted {
                 self.apply(change);
             }
@@ -113,11 +152,6 @@ impl Contents {
                 self.apply(change);
             }
         }
-    }
-
-    /// Leaves the links as they were before a round of one change was opened.
-    pub(crate) fn abandon_round(&mut self, change: &Change) {
-        self.close_round(&[Change { inserted: !change.inserted, ..*change }]);
     }
 
     /// Makes the candidate sets exact. Opening a round does this by itself.

@@ -8,7 +8,7 @@ use super::failure::warn;
 use crate::Error;
 use crate::format::{Batch, Reader};
 
-/// After this many batches that the monitor had no worker read, a thread takes the reading over.
+/// After this many batches that the monitor found no time to have read, a thread takes the reading over.
 const MISSES: usize = 3;
 
 /// How many batches the reading thread may be ahead.
@@ -18,8 +18,8 @@ const AHEAD: usize = 4;
 pub(super) enum Parsing {
     Inline,
     Ahead,
-    /// By the monitor's worker, right after it has applied the batch before, so that the events stay
-    /// in one core's cache. Only for an input that never keeps a reader waiting.
+    /// By the calling thread while the monitor's workers start on the batch before, so that no more
+    /// threads are busy than were asked for. Only for an input that never keeps a reader waiting.
     Beside,
 }
 

@@ -13,7 +13,7 @@ use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::progress::Progress;
 use crate::format::{self, Batch, Format, ReadOptions, Reader};
 use crate::graph::Text;
-use crate::monitor::{Op, Settings};
+use crate::monitor::{Op, Settings, Terse};
 use crate::pattern::Query;
 use crate::{Error, Event, Monitor, Pattern};
 
@@ -84,30 +84,45 @@ impl Setup {
     /// A monitor with the patterns and the graph loaded, ready for `start`.
     pub(super) fn load(self) -> Result<Monitor, Failure> {
         let mut monitor = Monitor::new(self.settings.clone());
-        self.feed(|events| monitor.load(events))?;
+        self.fill(&mut monitor)?;
         monitor.end_loading();
         Ok(monitor)
     }
 
-    /// Hands the patterns and then the graph to something that acts like [`Monitor::load`].
-    /// Returns how many bad lines were skipped.
+    /// Loads the patterns and then the graph. Returns how many bad lines were skipped.
+    pub(super) fn fill(mut self, monitor: &mut Monitor) -> Result<u64, Failure> {
+        self.inputs.iter_mut().for_each(Reader::allow_terse);
+        self.hand_over(monitor, Monitor::load_terse, Monitor::load)
+    }
+
+    /// As [`Setup::fill`], for something that acts like [`Monitor::load`].
     pub(super) fn feed(
         self,
         mut load: impl FnMut(&[Event]) -> Result<(), (usize, Error)>,
+    ) -> Result<u64, Failure> {
+        self.hand_over(&mut load, |_, _| {}, |load, events| load(events))
+    }
+
+    fn hand_over<T>(
+        self,
+        target: &mut T,
+        load_terse: impl Fn(&mut T, &Terse),
+        load: impl Fn(&mut T, &[Event]) -> Result<(), (usize, Error)>,
     ) -> Result<u64, Failure> {
         for (name, Pattern { query, semantics, distinct }) in self.patterns {
             let place = format!("pattern `{name}`");
             let (semantics, distinct) = (Some(semantics), Some(distinct));
             let put = Op::PutPattern { name, query: query.into(), semantics, distinct };
-            load(&[put.into()]).map_err(|(_, cause)| cause.at(place))?;
+            load(target, &[put.into()]).map_err(|(_, cause)| cause.at(place))?;
         }
         let (mut batch, mut skipped) = (Batch::default(), 0);
         for reader in self.inputs {
             let mut progress = Progress::new(&reader);
             let mut feed = Feed::new(reader, Parsing::for_threads(self.settings.threads))?;
             while feed.next(&mut batch, Receiver::recv)? {
+                load_terse(target, &batch.terse);
                 let mut start = 0;
-                while let Err((index, cause)) = load(&batch.events[start..]) {
+                while let Err((index, cause)) = load(target, &batch.events[start..]) {
                     self.on_error.reject(cause.at(batch.place(start + index)))?;
                     start += index + 1;
                     skipped += 1;

@@ -10,9 +10,7 @@ use super::leader::Image;
 use super::{crew::Crew, leader::Leader};
 #[cfg(feature = "kafka")]
 use crate::monitor::{Budget, Detail, Progress, Snapshot};
-use crate::monitor::{
-    Chore, Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage,
-};
+use crate::monitor::{Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage};
 use crate::{Error, Event, Monitor};
 
 /// Where the graph is kept.
@@ -79,17 +77,11 @@ impl AnyMonitor {
         either!(self.process(events, sink))
     }
 
-    /// A cluster has no worker to spare for the chore.
-    pub(crate) fn process_beside(
-        &mut self,
-        events: &[Event],
-        chore: Chore<'_>,
-        sink: &mut dyn Sink,
-    ) -> Result<(), Error> {
+    pub(crate) fn local_mut(&mut self) -> Option<&mut Monitor> {
         match self {
-            Self::Local(monitor) => monitor.process_beside(events, chore, sink),
+            Self::Local(monitor) => Some(monitor),
             #[cfg(feature = "cluster")]
-            cluster => cluster.process(events, sink),
+            Self::Cluster(_) => None,
         }
     }
 

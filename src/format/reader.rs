@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::batch::MAX_TERSE;
 use super::lines::{Fill, Lines};
 use super::source::Input;
 use super::table::Table;
@@ -13,7 +14,7 @@ use crate::Error;
 use crate::graph::Text;
 
 /// A batch of long lines is cut off after about this much text.
-const MAX_BATCH_BYTES: usize = 1 << 20;
+const MAX_BATCH_BYTES: usize = 2 << 20;
 
 enum Parser {
     Jsonl,
@@ -31,6 +32,8 @@ pub(crate) struct Reader {
     parser: Option<Parser>,
     /// A leading comment said that a row of counts comes first.
     matrix_market: bool,
+    /// How many terse events the next batch may have.
+    terse_room: usize,
     /// A bad line that [`Reader::format`] came across.
     held: Option<Error>,
     /// What ended the input, to be reported after the events before it.
@@ -68,6 +71,7 @@ impl Reader {
             lines,
             parser: None,
             matrix_market: false,
+            terse_room: 0,
             held: None,
             failure: None,
         }
@@ -88,6 +92,11 @@ impl Reader {
         self.options.properties = names.to_vec();
     }
 
+    /// Lets batches have [`Batch::terse`] events. The first has few, so that other threads get work soon.
+    pub(crate) fn allow_terse(&mut self) {
+        self.terse_room = MAX_TERSE.div_ceil(16);
+    }
+
     /// Waits for the first line unless the format was named, and loses no event. `None` if the
     /// input is empty or starts with a line that is not text.
     pub(crate) fn format(&mut self) -> Result<Option<Format>, Error> {
@@ -104,7 +113,8 @@ impl Reader {
     /// Replaces the contents of `batch` with the events that are at hand, waiting only for the
     /// first. False at the end of the input. An error names its place, and ends the input.
     pub(crate) fn read(&mut self, batch: &mut Batch) -> Result<bool, Error> {
-        batch.reset(&self.name);
+        batch.reset(&self.name, self.terse_room);
+        self.terse_room = MAX_TERSE.min(self.terse_room * 16);
         if self.failure.is_none() {
             self.failure = self.fill(batch).err();
         }
@@ -112,7 +122,7 @@ impl Reader {
             batch.warn(line, "not UTF-8, so read as Windows-1252; if that is wrong, use --encoding");
         }
         batch.position = self.lines.position();
-        if batch.events.is_empty() && batch.warnings.is_empty() {
+        if batch.is_empty() && batch.warnings.is_empty() {
             return self.failure.clone().map_or(Ok(false), Err);
         }
         Ok(true)
@@ -125,7 +135,7 @@ impl Reader {
         }
         let mut bytes = 0;
         loop {
-            if batch.events.is_empty() && (batch.began.is_none() || self.size.is_none()) {
+            if batch.is_empty() && (batch.began.is_none() || self.size.is_none()) {
                 batch.began = Some(Instant::now());
             }
             bytes += self.lines.at_hand().len();
@@ -139,7 +149,7 @@ impl Reader {
                     .map_err(|(line, cause)| cause.at(format_args!("{}:{line}", self.name)))?,
             }
             let may_wait = self.size.is_none();
-            if batch.is_full() || (!batch.events.is_empty() && (may_wait || bytes > MAX_BATCH_BYTES)) {
+            if batch.is_full() || (!batch.is_empty() && (may_wait || bytes > MAX_BATCH_BYTES)) {
                 return Ok(());
             }
             let fill = self.refill()?;

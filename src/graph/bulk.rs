@@ -1,20 +1,24 @@
 //! Loading many bare edges at once.
 //!
 //! One by one, each edge would cost a cache miss and a shift of items at both ends. Here entries are
-//! only appended to a pile per page, and a page takes in its pile in one pass.
+//! only appended to a pile per group of pages, and a group takes in its pile in one pass.
 
-use super::edges::{Edges, Entry};
-use super::paged::{PAGE, locate};
-use super::{EdgeData, EdgeKey, LabelId, Pair, VertexId};
+use super::edges::Edges;
+use super::paged::PAGE;
+use super::{EdgeData, EdgeKey, Entry, LabelId, Pair, VertexId};
 
-/// A pile is merged once it has this many entries and as many as its page, so that an input that
+/// The vertices that share a pile. Piles are then few enough for their ends to stay in cache, and
+/// large enough for the allocator to reuse a spent one at once.
+const GROUP: usize = PAGE * if cfg!(test) { 2 } else { 32 };
+
+/// A pile is merged once it has this many entries and as many as its group, so that an input that
 /// repeats its edges cannot pile up without bound.
-const PILE: usize = if cfg!(test) { 5 } else { 8192 };
+const PILE: usize = if cfg!(test) { 5 } else { 32 * GROUP };
 
 #[derive(Default)]
 struct Pile {
-    /// Each with its vertex's place in the page.
-    entries: Vec<(u8, Entry)>,
+    /// Each with the bytes of its vertex's place in the group, which need no padding.
+    entries: Vec<([u8; 2], Entry)>,
     merged: usize,
 }
 
@@ -23,7 +27,7 @@ pub(super) struct Bulk {
     piles: Vec<Pile>,
     /// Edges whose pair already has one with another label.
     parallel: Vec<(Pair, LabelId)>,
-    scratch: Vec<Entry>,
+    keys: Vec<u64>,
 }
 
 impl Bulk {
@@ -31,69 +35,80 @@ impl Bulk {
     #[inline]
     pub(super) fn add(&mut self, edges: &mut Edges, pair: Pair, label: LabelId) {
         for (vertex, entry) in edges.both_entries(pair, label as u8) {
-            let (page, at) = locate(vertex);
-            if self.piles.len() <= page {
-                self.piles.resize_with(page + 1, Pile::default);
+            let (group, at) = (vertex as usize / GROUP, vertex as usize % GROUP);
+            if self.piles.len() <= group {
+                self.piles.resize_with(group + 1, Pile::default);
             }
-            let Pile { entries, merged } = &mut self.piles[page];
+            let Pile { entries, merged } = &mut self.piles[group];
             if entries.len() == entries.capacity() {
-                entries.reserve_exact(entries.len() / 4 + 256);
+                entries.reserve_exact(entries.len() / 4 + GROUP);
             }
-            entries.push((at as u8, entry));
+            entries.push(((at as u16).to_le_bytes(), entry));
             if entries.len() >= PILE.max(*merged) {
-                self.merge(edges, page);
+                self.merge(edges, group);
             }
         }
     }
 
     pub(super) fn finish(mut self, edges: &mut Edges) {
-        (0..self.piles.len()).for_each(|page| self.merge(edges, page));
+        (0..self.piles.len()).for_each(|group| self.merge(edges, group));
         for (pair, label) in self.parallel {
             edges.put(pair, EdgeKey { label, id: None }, EdgeData::default());
         }
     }
 
     /// Of the entries for one pair, both ends keep the one with the least label, so they agree.
-    fn merge(&mut self, edges: &mut Edges, page: usize) {
-        let pile = std::mem::take(&mut self.piles[page].entries);
+    fn merge(&mut self, edges: &mut Edges, group: usize) {
+        let pile = std::mem::take(&mut self.piles[group].entries);
         if pile.is_empty() {
             return;
         }
-        let vertex = |at: usize| (page * PAGE + at) as VertexId;
-        let mut ends: [usize; PAGE] = std::array::from_fn(|at| edges.entries().get(vertex(at)).len());
-        pile.iter().for_each(|&(at, _)| ends[usize::from(at)] += 1);
+        let vertex = |at: usize| (group * GROUP + at) as VertexId;
+        let mut ends: Vec<usize> = (0..GROUP).map(|at| edges.entries().len_of(vertex(at))).collect();
+        pile.iter().for_each(|&(at, _)| ends[usize::from(u16::from_le_bytes(at))] += 1);
         let total = ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
 
-        let items = &mut self.scratch;
-        items.resize(total, Entry::default());
-        let old = (0..PAGE)
-            .flat_map(|at| edges.entries().get(vertex(at)).iter().map(move |entry| (at as u8, entry)));
-        let mut pairs_before = 0;
-        let counted =
-            old.inspect(|&(at, entry)| pairs_before += usize::from(edges.is_first(vertex(at.into()), entry)));
-        counted.chain(pile).for_each(|(at, entry)| {
-            items[ends[usize::from(at)]] = entry;
-            ends[usize::from(at)] += 1;
-        });
-
-        let (mut start, mut kept, mut pairs) = (0, 0, 0);
-        for (at, end) in ends.iter_mut().enumerate() {
-            items[start..*end].sort_unstable();
-            let mut last: Option<Entry> = None;
-            for index in std::mem::replace(&mut start, *end)..*end {
-                let (entry, is_first) = (items[index], edges.is_first(vertex(at), items[index]));
-                if !last.is_some_and(|last| last.is_for_same_pair(entry)) {
-                    items[kept] = entry;
-                    (kept, pairs) = (kept + 1, pairs + usize::from(is_first));
-                } else if is_first && last != Some(entry) {
-                    self.parallel
-                        .extend(entry.bare_label().map(|label| (edges.pair_of(vertex(at), entry), label)));
-                }
-                last = Some(entry);
-            }
-            *end = kept;
+        let keys = &mut self.keys;
+        keys.resize(total, 0);
+        let mut place = |at: usize, entry: Entry| {
+            keys[ends[at]] = entry.key();
+            ends[at] += 1;
+        };
+        let mut pairs_before = [0; GROUP / PAGE];
+        for at in (0..GROUP).filter(|_| self.piles[group].merged > 0) {
+            edges.entries().of(vertex(at)).for_each(|entry| {
+                pairs_before[at / PAGE] += usize::from(edges.is_first(vertex(at), entry));
+                place(at, entry);
+            });
         }
-        self.piles[page].merged = kept;
-        edges.replace_page(page, &items[..kept], &ends, pairs - pairs_before);
+        pile.into_iter().for_each(|(at, entry)| place(u16::from_le_bytes(at).into(), entry));
+
+        let (mut start, mut merged) = (0, 0);
+        for (page, ends) in ends.as_chunks_mut::<PAGE>().0.iter_mut().enumerate() {
+            let (mut kept, mut pairs) = (0, 0);
+            for (vertex, end) in (vertex(page * PAGE)..).zip(ends.iter_mut()) {
+                keys[start..*end].sort_unstable();
+                let mut last: Option<Entry> = None;
+                for index in std::mem::replace(&mut start, *end)..*end {
+                    let entry = Entry::of_key(keys[index]);
+                    let is_first = edges.is_first(vertex, entry);
+                    if !last.is_some_and(|last| last.is_for_same_pair(entry)) {
+                        keys[kept] = keys[index];
+                        (kept, pairs) = (kept + 1, pairs + usize::from(is_first));
+                    } else if is_first && last != Some(entry) {
+                        let pair = edges.pair_of(vertex, entry);
+                        self.parallel.extend(entry.bare_label().map(|label| (pair, label)));
+                    }
+                    last = Some(entry);
+                }
+                *end = kept;
+            }
+            if kept > 0 {
+                let index = group * GROUP / PAGE + page;
+                edges.replace_page(index, &keys[..kept], ends, pairs - pairs_before[page]);
+            }
+            merged += kept;
+        }
+        self.piles[group].merged = merged;
     }
 }

@@ -1,16 +1,16 @@
 //! The edges between each pair of vertices.
 //!
-//! Each end of a connected pair has a five-byte entry for the other. If the pair has just one
+//! Each end of a connected pair has an entry of four or five bytes for the other. If the pair has just one
 //! edge, with no id, time or properties, the entry holds its label and nothing else is stored.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::entries::{BUNDLED, Entries, INCOMING};
 use super::paged::{PAGE, ensure, locate};
-use super::{LabelId, Lists, Props, Text, Timestamp, VertexId, prefetch};
+use super::{Entry, LabelId, Props, Text, Timestamp, VertexId, prefetch};
 
 /// What tells parallel edges apart.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,68 +28,6 @@ pub(crate) struct EdgeData {
 /// An ordered pair of vertices. In an undirected graph the smaller number is first.
 pub(crate) type Pair = (VertexId, VertexId);
 
-const INCOMING: u8 = 0x80;
-/// In place of a label: the pair's edges are in a [`Bundle`].
-const BUNDLED: u8 = 0x7f;
-
-/// One end's entry for a pair. Sorts by neighbour, then direction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(C, packed)]
-pub(crate) struct Entry {
-    neighbour: VertexId,
-    tag: u8,
-}
-
-/// As one number, so that a comparison has no branch.
-impl Ord for Entry {
-    #[inline(always)]
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.key().cmp(&other.key())
-    }
-}
-
-impl PartialOrd for Entry {
-    #[inline(always)]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-
-    #[inline(always)]
-    fn lt(&self, other: &Self) -> bool {
-        self.key() < other.key()
-    }
-}
-
-impl Entry {
-    #[inline(always)]
-    fn key(self) -> u64 {
-        u64::from(self.neighbour) << 8 | u64::from(self.tag)
-    }
-
-    #[inline(always)]
-    pub(super) fn is_for_same_pair(self, other: Self) -> bool {
-        self.key() >> 7 == other.key() >> 7
-    }
-
-    #[inline]
-    pub(crate) fn neighbour(self) -> VertexId {
-        self.neighbour
-    }
-
-    /// Never true in an undirected graph.
-    #[inline]
-    pub(crate) fn is_incoming(self) -> bool {
-        self.tag & INCOMING != 0
-    }
-
-    /// The label of the pair's edge, if it has only one and that one is bare.
-    #[inline]
-    pub(crate) fn bare_label(self) -> Option<LabelId> {
-        let code = self.tag & !INCOMING;
-        (code != BUNDLED).then_some(code.into())
-    }
-}
-
 #[derive(Clone)]
 enum Bundle {
     One(EdgeKey, EdgeData),
@@ -101,7 +39,7 @@ type Shard = Arc<HashMap<Pair, Bundle>>;
 #[derive(Clone, Default)]
 pub(crate) struct Edges {
     undirected: bool,
-    entries: Lists<Entry>,
+    entries: Entries,
     /// By the page of the pair's first vertex. A copy of the graph shares them until they change.
     bundles: Vec<Option<Shard>>,
     len: usize,
@@ -122,7 +60,7 @@ impl Edges {
     }
 
     #[inline]
-    pub(crate) fn entries(&self) -> &Lists<Entry> {
+    pub(crate) fn entries(&self) -> &Entries {
         &self.entries
     }
 
@@ -139,8 +77,7 @@ impl Edges {
 
     #[inline]
     fn entry(&self, (src, dst): Pair) -> Option<Entry> {
-        let found = self.entries.get(src).seek(Entry { neighbour: dst, tag: 0 })?;
-        (found.neighbour() == dst && !found.is_incoming()).then_some(found)
+        self.entries.find(src, Entry { neighbour: dst, tag: 0 })
     }
 
     fn bundle(&self, pair: Pair) -> Option<&Bundle> {
@@ -197,34 +134,31 @@ impl Edges {
         label < BUNDLED.into()
     }
 
-    /// Gives the pair one bare edge, whose label must fit an entry, unless it has an edge already.
-    #[inline]
-    pub(super) fn insert_bare(&mut self, pair: Pair, label: LabelId) -> bool {
+    /// Gives the pair one bare edge, whose label must fit an entry. The error is the entry of a pair
+    /// that has an edge already.
+    #[inline(always)]
+    pub(super) fn insert_bare(&mut self, pair: Pair, label: LabelId) -> Result<(), Entry> {
         let [(src, there), (dst, back)] = self.both_entries(pair, label as u8);
-        let key = Entry { tag: 0, ..there };
-        let is_new = self.entries.insert_unless(src, key, there, |next| next.is_for_same_pair(there));
-        if is_new {
-            self.entries.insert(dst, back);
-            self.len += 1;
-        }
-        is_new
+        self.entries.insert(src, there)?;
+        // Only an undirected loop has this entry already.
+        _ = self.entries.insert(dst, back);
+        self.len += 1;
+        Ok(())
     }
 
     /// Removes the pair's edge if it is the only one, is bare, and has a `wanted` label.
-    #[inline]
+    #[inline(always)]
     pub(super) fn remove_bare(&mut self, pair: Pair, wanted: impl Fn(LabelId) -> bool) -> Option<LabelId> {
-        let key = Entry { neighbour: pair.1, tag: 0 };
-        let fits = |found: Entry| found.is_for_same_pair(key) && found.bare_label().is_some_and(&wanted);
-        let code = self.entries.remove_if(pair.0, key, fits)?.tag;
-        let [_, (dst, back)] = self.both_entries(pair, code);
-        self.entries.remove(dst, back);
+        let [(src, there), (dst, back)] = self.both_entries(pair, 0);
+        let code = self.entries.remove(src, there, move |found| found.bare_label().is_some_and(&wanted))?.tag;
+        self.entries.remove(dst, back, |_| true);
         self.len -= 1;
         Some(code.into())
     }
 
-    /// Gives a page's vertices new lists, which have `more` edges than the old.
-    pub(super) fn replace_page(&mut self, page: usize, entries: &[Entry], ends: &[usize; PAGE], more: usize) {
-        self.entries.replace_page(page, entries, ends);
+    /// Gives a page's vertices new entries, which have `more` edges than the old.
+    pub(super) fn replace_page(&mut self, page: usize, keys: &[u64], ends: &[usize; PAGE], more: usize) {
+        self.entries.replace_page(page, keys, ends);
         self.len += more;
     }
 
@@ -233,7 +167,7 @@ impl Edges {
         let bare = key.id.is_none() && data == EdgeData::default() && Self::fits_entry(key.label);
         match self.entry(pair).map(Entry::bare_label) {
             None if bare => {
-                self.insert_bare(pair, key.label);
+                _ = self.insert_bare(pair, key.label);
                 return;
             }
             None => {
@@ -244,7 +178,7 @@ impl Edges {
             }
             Some(Some(label)) if bare && label == key.label => return,
             Some(Some(label)) => {
-                self.disconnect(pair, label as u8);
+                self.disconnect(pair);
                 self.connect(pair, BUNDLED);
                 let old = Bundle::One(EdgeKey { label, id: None }, EdgeData::default());
                 self.shard_mut(pair).insert(pair, old);
@@ -284,7 +218,7 @@ impl Edges {
         if shard.len() * 8 < shard.capacity() {
             shard.shrink_to(shard.len() * 2);
         }
-        self.disconnect(pair, BUNDLED);
+        self.disconnect(pair);
     }
 
     #[inline]
@@ -296,14 +230,14 @@ impl Edges {
     #[inline]
     fn connect(&mut self, pair: Pair, code: u8) {
         for (vertex, entry) in self.both_entries(pair, code) {
-            self.entries.insert(vertex, entry);
+            _ = self.entries.insert(vertex, entry);
         }
     }
 
     #[inline]
-    fn disconnect(&mut self, pair: Pair, code: u8) {
-        for (vertex, entry) in self.both_entries(pair, code) {
-            self.entries.remove(vertex, entry);
+    fn disconnect(&mut self, pair: Pair) {
+        for (vertex, entry) in self.both_entries(pair, 0) {
+            self.entries.remove(vertex, entry, |_| true);
         }
     }
 
@@ -315,10 +249,7 @@ impl Edges {
 
     /// Every connected pair, once.
     pub(crate) fn pairs(&self) -> impl Iterator<Item = Pair> + '_ {
-        self.entries.iter().flat_map(move |(vertex, list)| {
-            list.iter()
-                .filter(move |&entry| self.is_first(vertex, entry))
-                .map(move |entry| (vertex, entry.neighbour()))
-        })
+        let firsts = self.entries.iter().filter(|&(vertex, entry)| self.is_first(vertex, entry));
+        firsts.map(|(vertex, entry)| (vertex, entry.neighbour()))
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Labels {
 
 impl Labels {
     #[inline]
-    pub(crate) fn find(&self, label: &Text) -> Option<LabelId> {
+    pub(crate) fn find(&self, label: &str) -> Option<LabelId> {
         match self.texts.get(self.recent) {
             Some((recent, _)) if same(recent, label) => Some(self.recent as LabelId + 1),
             _ => self.ids.get(label).copied(),
@@ -30,21 +30,25 @@ impl Labels {
 
     /// The number of a label that a pattern asks for.
     #[inline]
-    pub(crate) fn reserve(&mut self, label: &Text) -> LabelId {
+    pub(crate) fn reserve(&mut self, label: &str) -> LabelId {
         self.find(label).unwrap_or_else(|| {
-            self.texts.push((label.clone(), false));
-            self.ids.insert(label.clone(), self.texts.len() as LabelId);
+            self.texts.push((label.into(), false));
+            self.ids.insert(label.into(), self.texts.len() as LabelId);
             self.texts.len() as LabelId
         })
     }
 
     /// The number of a label that the data has.
     #[inline]
-    pub(super) fn record(&mut self, label: &Text) -> LabelId {
+    pub(crate) fn record(&mut self, label: &str) -> LabelId {
         let id = self.reserve(label);
         self.recent = id as usize - 1;
         self.texts[self.recent].1 = true;
         id
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.texts.len()
     }
 
     pub(crate) fn text(&self, id: LabelId) -> Option<&Text> {

@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 
 use super::VertexId;
 use super::hub::Hub;
+use super::moves::Item;
 use super::page::Page;
 use super::paged::{PAGE, ensure, locate};
 use crate::workers::Workers;
@@ -70,7 +71,7 @@ pub(crate) struct Lists<T> {
     pages: Vec<Option<Box<Page<T>>>>,
 }
 
-impl<T: Copy + Ord + Default> Lists<T> {
+impl<T: Item> Lists<T> {
     #[inline(always)]
     fn page(&self, vertex: VertexId) -> Option<(&Page<T>, usize)> {
         let (page, at) = locate(vertex);
@@ -97,6 +98,12 @@ impl<T: Copy + Ord + Default> Lists<T> {
         }
     }
 
+    /// The length of what [`Lists::plain`] gives.
+    #[inline(always)]
+    pub(crate) fn plain_len(&self, vertex: VertexId) -> Option<usize> {
+        self.page(vertex).map_or(Some(0), |(page, at)| page.plain_len(at))
+    }
+
     /// A marked list is withheld from [`Lists::plain`].
     pub(crate) fn set_marked(&mut self, vertex: VertexId, marked: bool) {
         let (page, at) = self.page_mut(vertex);
@@ -118,35 +125,39 @@ impl<T: Copy + Ord + Default> Lists<T> {
         }
     }
 
-    /// Returns whether the item is new.
+    /// Returns the list's new length, if the item is new.
     #[inline]
-    pub(crate) fn insert(&mut self, vertex: VertexId, item: T) -> bool {
-        self.insert_unless(vertex, item, item, |next| next == item)
+    pub(crate) fn insert(&mut self, vertex: VertexId, item: T) -> Option<usize> {
+        self.insert_unless(vertex, item, item, move |next| next == item).ok()
     }
 
-    /// Inserts the item, unless the first item that is not less than `key` is a `clash`. Nothing
-    /// else may sort between `key` and the item.
-    #[inline]
+    /// See [`Page::insert`].
+    #[inline(always)]
     pub(super) fn insert_unless(
         &mut self,
         vertex: VertexId,
         key: T,
         item: T,
         clash: impl Fn(T) -> bool,
-    ) -> bool {
+    ) -> Result<usize, T> {
         let (page, at) = self.page_mut(vertex);
         page.insert(at, key, item, clash)
     }
 
-    /// Returns whether the item was there.
+    /// Returns the list's old length, if the item was there.
     #[inline]
-    pub(crate) fn remove(&mut self, vertex: VertexId, item: T) -> bool {
-        self.remove_if(vertex, item, |found| found == item).is_some()
+    pub(crate) fn remove(&mut self, vertex: VertexId, item: T) -> Option<usize> {
+        self.remove_if(vertex, item, move |found| found == item).map(|(_, len)| len)
     }
 
-    /// Removes and returns the first item that is not less than `key`, if it is `wanted`.
-    #[inline]
-    pub(super) fn remove_if(&mut self, vertex: VertexId, key: T, wanted: impl Fn(T) -> bool) -> Option<T> {
+    /// See [`Page::remove`].
+    #[inline(always)]
+    pub(super) fn remove_if(
+        &mut self,
+        vertex: VertexId,
+        key: T,
+        wanted: impl Fn(T) -> bool,
+    ) -> Option<(T, usize)> {
         let (page, at) = locate(vertex);
         self.pages.get_mut(page)?.as_mut()?.remove(at, key, wanted)
     }
@@ -225,9 +236,9 @@ mod tests {
             let (vertex, set) = (vertices[which], &mut sets[which]);
             let growing = step / 10_000 % 2 == 0;
             if rng.u8(..20) < if growing { 16 } else { 1 } {
-                assert_eq!(lists.insert(vertex, item), set.insert(item));
+                assert_eq!(lists.insert(vertex, item), set.insert(item).then_some(set.len()));
             } else {
-                assert_eq!(lists.remove(vertex, item), set.remove(&item));
+                assert_eq!(lists.remove(vertex, item), set.remove(&item).then_some(set.len() + 1));
             }
             let list = lists.get(vertex);
             saw_hub |= matches!(list, List::Hub(_));

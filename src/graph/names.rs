@@ -37,6 +37,11 @@ impl<'a> Name<'a> {
         Self::Number(number)
     }
 
+    #[inline]
+    pub(crate) fn number(self) -> Option<u32> {
+        if let Self::Number(number) = self { Some(number) } else { None }
+    }
+
     pub(crate) fn to_text(self) -> Text {
         match self {
             Self::Number(number) => number.to_compact_string(),
@@ -117,6 +122,20 @@ impl Names {
     #[inline]
     pub(super) fn lookup(&self, name: Name<'_>) -> Option<VertexId> {
         self.conclude(Inquiry { name, hash: 0 })
+    }
+
+    /// The vertices whose ids are these numbers, if both are known.
+    #[inline(always)]
+    pub(crate) fn ends(&self, [src, dst]: [u32; 2]) -> Option<(VertexId, VertexId)> {
+        Some((self.lookup(Name::Number(src))?, self.lookup(Name::Number(dst))?))
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_number(&self, number: u32) {
+        match self.numbered(Name::Number(number)) {
+            Some(entry) => prefetch(entry),
+            None => self.by_hash.prefetch(self.hash(Name::Number(number))),
+        }
     }
 
     #[inline]

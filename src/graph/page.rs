@@ -4,91 +4,80 @@
 //! pushes its neighbours along to the nearest room, and if that is far the page is laid out anew.
 //! So there is no allocation per vertex, no garbage, and no pause longer than the copy of a page.
 
+use super::head::Head;
 use super::hub::Hub;
+use super::moves::{Edit, Item, Moves, REACH};
 use super::paged::PAGE;
 use super::{List, prefetch};
 
 /// A longer list becomes a [`Hub`]. Tests use a tiny limit so that small graphs have hubs.
-const FLAT_LIMIT: usize = if cfg!(test) { 9 } else { 4096 };
+const FLAT_LIMIT: usize = if cfg!(test) { 9 } else { 1536 };
 
-/// How many lists one insertion may push along.
-const REACH: usize = 40;
-
-const HUB: u8 = 1;
-const MARKED: u8 = 2;
-
-#[derive(Clone, Copy, Debug, Default)]
-struct Head {
-    start: u32,
-    /// Zero for a hub, whose items are elsewhere.
-    len: u16,
-    hub: u8,
-    flags: u8,
-}
-
-impl Head {
-    #[inline(always)]
-    fn range(self) -> std::ops::Range<usize> {
-        self.start as usize..self.start as usize + usize::from(self.len)
-    }
-}
+const _: () = assert!((PAGE + 2) * FLAT_LIMIT * 5 / 4 + 128 < Head::MOST_ITEMS);
 
 #[derive(Clone, Debug)]
 #[repr(C)]
 pub(super) struct Page<T> {
     items: Vec<T>,
-    hubs: Vec<Hub<T>>,
+    /// Each with its place in the page, in that order.
+    hubs: Vec<(usize, Hub<T>)>,
     /// How many items there were at the last laying out.
     laid_out: usize,
-    /// With one more, which starts where `items` ends.
-    heads: [Head; PAGE + 1],
+    /// Those past the page's own are empty, and start where `items` ends.
+    heads: [Head; PAGE + REACH],
 }
 
-impl<T: Copy + Ord + Default> Page<T> {
+impl<T: Item> Page<T> {
     #[cold]
     pub(super) fn empty() -> Box<Self> {
-        Box::new(Self {
-            items: Vec::new(),
-            hubs: Vec::new(),
-            laid_out: 0,
-            heads: [Head::default(); PAGE + 1],
-        })
+        let heads = [Head::default(); PAGE + REACH];
+        Box::new(Self { items: Vec::new(), hubs: Vec::new(), laid_out: 0, heads })
     }
 
     /// A page whose list `i` is `items[ends[i - 1]..ends[i]]`.
     pub(super) fn with_lists(items: &[T], ends: &[usize; PAGE]) -> Box<Self> {
-        let (mut page, mut start) = (Self::empty(), 0);
-        for (head, &end) in page.heads.iter_mut().zip(ends) {
-            *head = if end - start > FLAT_LIMIT {
-                page.hubs.push(Hub::new(&items[start..end]));
-                Head { hub: (page.hubs.len() - 1) as u8, flags: HUB, ..Head::default() }
+        let start = |at: usize| at.checked_sub(1).map_or(0, |before| ends[before]);
+        let mut page = Self::empty();
+        for (at, head) in page.heads[..PAGE].iter_mut().enumerate() {
+            let list = &items[start(at)..ends[at]];
+            *head = if list.len() > FLAT_LIMIT {
+                page.hubs.push((at, Hub::new(list)));
+                head.as_hub()
             } else {
-                Head { start: start as u32, len: (end - start) as u16, ..Head::default() }
+                head.with_len(list.len())
             };
-            start = end;
         }
         page.laid_out = usize::MAX;
-        page.lay_out(items, None);
+        page.lay_out(|at, _| &items[start(at)..], None);
         page
     }
 
     #[inline(always)]
     pub(super) fn list(&self, at: usize) -> List<'_, T> {
         match self.heads[at] {
-            head if head.flags & HUB == 0 => List::Flat(&self.items[head.range()]),
-            head => List::Hub(&self.hubs[usize::from(head.hub)]),
+            head if head.is_hub() => List::Hub(&self.hubs[self.hub_index(at)].1),
+            head => List::Flat(&self.items[head.range()]),
         }
+    }
+
+    #[cold]
+    fn hub_index(&self, at: usize) -> usize {
+        self.hubs.partition_point(|&(other, _)| other < at)
     }
 
     #[inline(always)]
     pub(super) fn plain(&self, at: usize) -> Option<&[T]> {
         let head = self.heads[at];
-        (head.flags == 0).then(|| &self.items[head.range()])
+        head.is_plain().then(|| &self.items[head.range()])
+    }
+
+    #[inline(always)]
+    pub(super) fn plain_len(&self, at: usize) -> Option<usize> {
+        self.heads[at].is_plain().then(|| self.heads[at].len())
     }
 
     pub(super) fn set_marked(&mut self, at: usize, marked: bool) {
-        let head = &mut self.heads[at];
-        head.flags = head.flags & !MARKED | if marked { MARKED } else { 0 };
+        self.heads[at] = self.heads[at].with_mark(marked);
     }
 
     #[inline(always)]
@@ -105,57 +94,73 @@ impl<T: Copy + Ord + Default> Page<T> {
         }
     }
 
-    /// Inserts the item, unless the first item that is not less than `key` is a `clash`. Nothing
-    /// else may sort between `key` and the item.
-    #[inline]
-    pub(super) fn insert(&mut self, at: usize, key: T, item: T, clash: impl Fn(T) -> bool) -> bool {
-        let head = self.heads[at];
-        if head.flags & HUB != 0 {
-            let hub = &mut self.hubs[usize::from(head.hub)];
-            return !hub.seek(key).is_some_and(clash) && hub.insert(item);
-        }
-        let items = &self.items[head.range()];
-        let position = items.partition_point(|&other| other < key);
-        if items.get(position).is_some_and(|&next| clash(next)) {
-            return false;
-        }
-        if items.len() == FLAT_LIMIT {
-            self.make_hub(at, item);
-            return true;
-        }
-        let has_room = |&list: &usize| self.heads[list].range().end < self.heads[list + 1].start as usize;
-        let roomy = (at..PAGE.min(at + REACH)).find(has_room).unwrap_or_else(|| {
-            self.make_room(at, 1);
-            at
-        });
-        let (from, to) = (self.heads[at].start as usize + position, self.heads[roomy].range().end);
-        self.items.copy_within(from..to, from + 1);
-        self.items[from] = item;
-        self.heads[at].len += 1;
-        self.heads[at + 1..=roomy].iter_mut().for_each(|head| head.start += 1);
-        true
+    /// Inserts the item and returns the list's new length, unless the first item that is not less
+    /// than `key` is a `clash`, which is then the error. Nothing else may sort between `key` and the item.
+    #[inline(always)]
+    pub(super) fn insert(
+        &mut self,
+        at: usize,
+        key: T,
+        item: T,
+        clash: impl Fn(T) -> bool,
+    ) -> Result<usize, T> {
+        T::edit(Insertion { page: self, at, key, item, clash })
     }
 
+    /// Removes the first item that is not less than `key`, if it is `wanted`. Returns it, and the
+    /// list's old length.
+    #[inline(always)]
+    pub(super) fn remove(&mut self, at: usize, key: T, wanted: impl Fn(T) -> bool) -> Option<(T, usize)> {
+        T::edit(Removal { page: self, at, key, wanted })
+    }
+
+    /// For a list that is a hub, or is about to be one.
     #[cold]
-    fn make_hub(&mut self, at: usize, item: T) {
-        let head = &mut self.heads[at];
-        let mut hub = Hub::new(&self.items[head.range()]);
+    fn insert_in_hub(&mut self, at: usize, key: T, item: T, clash: impl Fn(T) -> bool) -> Result<usize, T> {
+        if let Some(found) = self.list(at).seek(key).filter(|&found| clash(found)) {
+            return Err(found);
+        }
+        let (head, index) = (self.heads[at], self.hub_index(at));
+        if !head.is_hub() {
+            self.hubs.insert(index, (at, Hub::new(&self.items[head.range()])));
+            self.heads[at] = head.as_hub();
+            self.make_room(at, 0);
+        }
+        let hub = &mut self.hubs[index].1;
         hub.insert(item);
-        (head.len, head.hub, head.flags) = (0, self.hubs.len() as u8, head.flags | HUB);
-        self.hubs.push(hub);
-        self.make_room(at, 0);
+        Ok(hub.len())
     }
 
     #[cold]
-    fn make_room(&mut self, at: usize, room: usize) {
-        let items = std::mem::take(&mut self.items);
-        self.lay_out(&items, Some((at, room + usize::from(self.heads[at].len) / 2)));
+    fn remove_from_hub(&mut self, at: usize, key: T, wanted: impl Fn(T) -> bool) -> Option<(T, usize)> {
+        let index = self.hub_index(at);
+        let hub = &mut self.hubs[index].1;
+        let (item, len) = (hub.seek(key).filter(|&item| wanted(item))?, hub.len());
+        hub.remove(item);
+        if hub.len() <= FLAT_LIMIT / 2 {
+            let items = self.hubs.remove(index).1.chunks().concat();
+            self.make_room(at, items.len());
+            self.heads[at] = self.heads[at].with_len(items.len());
+            self.items[self.heads[at].range()].copy_from_slice(&items);
+        }
+        Some((item, len))
     }
 
-    /// Copies the lists from `items`, where the heads now point, and spreads free room evenly over
-    /// them. One list may ask for more on top.
-    fn lay_out(&mut self, items: &[T], wish: Option<(usize, usize)>) {
-        let used: usize = self.heads[..PAGE].iter().map(|head| usize::from(head.len)).sum();
+    /// Returns where the list now ends.
+    #[cold]
+    fn make_room(&mut self, at: usize, room: usize) -> usize {
+        let items = std::mem::take(&mut self.items);
+        self.lay_out(|_, head| &items[head.start()..], Some((at, room + self.heads[at].len() / 2)));
+        self.heads[at].range().end
+    }
+
+    /// Copies each list from the front of its `source`, and spreads free room evenly over them.
+    /// One list may ask for more on top.
+    fn lay_out<'a>(&mut self, source: impl Fn(usize, Head) -> &'a [T], wish: Option<(usize, usize)>)
+    where
+        T: 'a,
+    {
+        let used: usize = self.heads.iter().map(|head| head.len()).sum();
         // A page that is growing will soon be back for more.
         let free =
             if used > self.laid_out.saturating_add(used / 16) { used / 4 + 64 } else { used / 10 + 32 };
@@ -163,53 +168,86 @@ impl<T: Copy + Ord + Default> Page<T> {
         self.items = vec![T::default(); used + free + extra + 4];
         let per_weight = (free << 16) / (used + 2 * PAGE);
         let (mut filled, mut weight) = (0, 0);
-        for (at, head) in self.heads[..PAGE].iter_mut().enumerate() {
-            let (start, len) = (filled + ((weight * per_weight) >> 16), usize::from(head.len));
+        let (own, beyond) = self.heads.split_at_mut(PAGE);
+        for (at, head) in own.iter_mut().enumerate() {
+            let (start, len) = (filled + ((weight * per_weight) >> 16), head.len());
             if len > 0 {
-                self.items[start..start + len].copy_from_slice(&items[head.range()]);
+                self.items[start..start + len].copy_from_slice(&source(at, *head)[..len]);
             }
-            head.start = start as u32;
+            *head = head.with_start(start);
             filled += len + if at == greedy { extra } else { 0 };
             weight += len + 2;
         }
-        self.heads[PAGE].start = self.items.len() as u32;
+        beyond.fill(Head::default().with_start(self.items.len()));
         self.laid_out = used;
     }
 
-    /// Removes and returns the first item that is not less than `key`, if it is `wanted`.
-    #[inline]
-    pub(super) fn remove(&mut self, at: usize, key: T, wanted: impl Fn(T) -> bool) -> Option<T> {
-        let head = &mut self.heads[at];
-        if head.flags & HUB != 0 {
-            let item = self.list(at).seek(key).filter(|&item| wanted(item))?;
-            self.remove_from_hub(at, item);
-            return Some(item);
-        }
-        let items = &mut self.items[head.range()];
-        let position = items.partition_point(|&other| other < key);
-        let item = items.get(position).copied().filter(|&item| wanted(item))?;
-        items.copy_within(position + 1.., position);
-        head.len -= 1;
-        Some(item)
-    }
-
-    fn remove_from_hub(&mut self, at: usize, item: T) {
-        let index = self.heads[at].hub;
-        let hub = &mut self.hubs[usize::from(index)];
-        hub.remove(item);
-        if hub.len() <= FLAT_LIMIT / 2 {
-            let items = self.hubs.remove(index.into()).chunks().concat();
-            for head in self.heads.iter_mut().filter(|head| head.flags & HUB != 0 && head.hub > index) {
-                head.hub -= 1;
-            }
-            self.make_room(at, items.len());
-            let head = &mut self.heads[at];
-            (head.len, head.flags) = (items.len() as u16, head.flags & !HUB);
-            self.items[head.range()].copy_from_slice(&items);
-        }
-    }
-
     pub(super) fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&self.items[..]) + self.hubs.iter().map(Hub::bytes).sum::<usize>()
+        let hubs = self.hubs.iter().map(|(_, hub)| hub.bytes());
+        size_of::<Self>() + size_of_val(&self.items[..]) + hubs.sum::<usize>()
+    }
+}
+
+struct Insertion<'a, T, F> {
+    page: &'a mut Page<T>,
+    at: usize,
+    key: T,
+    item: T,
+    clash: F,
+}
+
+impl<T: Item, F: Fn(T) -> bool> Edit<T> for Insertion<'_, T, F> {
+    type Output = Result<usize, T>;
+
+    #[inline(always)]
+    fn apply(self, moves: impl Moves<T>) -> Self::Output {
+        let Self { page, at, key, item, clash } = self;
+        let mut head = page.heads[at];
+        if head.is_hub() || head.len() == FLAT_LIMIT {
+            return page.insert_in_hub(at, key, item, clash);
+        }
+        let list = &page.items[head.range()];
+        let rank = moves.rank(list, key);
+        // Whether an item sorts last cannot be predicted, so that takes no branch of its own.
+        let next = page.items.get(head.start() + rank).copied().unwrap_or_default();
+        if (rank < list.len()) & clash(next) {
+            return Err(next);
+        }
+        let near = page.heads[at..].first_chunk_mut().expect("there are heads past the page's own");
+        let room = moves.push_along(near).unwrap_or_else(|| {
+            let room = page.make_room(at, 1);
+            head = page.heads[at];
+            room
+        });
+        moves.up(&mut page.items[head.start() + rank..room + 1]);
+        page.items[head.start() + rank] = item;
+        page.heads[at] = head.with_len(head.len() + 1);
+        Ok(head.len() + 1)
+    }
+}
+
+struct Removal<'a, T, F> {
+    page: &'a mut Page<T>,
+    at: usize,
+    key: T,
+    wanted: F,
+}
+
+impl<T: Item, F: Fn(T) -> bool> Edit<T> for Removal<'_, T, F> {
+    type Output = Option<(T, usize)>;
+
+    #[inline(always)]
+    fn apply(self, moves: impl Moves<T>) -> Self::Output {
+        let Self { page, at, key, wanted } = self;
+        let head = page.heads[at];
+        if head.is_hub() {
+            return page.remove_from_hub(at, key, wanted);
+        }
+        let list = &mut page.items[head.range()];
+        let rank = moves.rank(list, key);
+        let item = list.get(rank).copied().filter(|&item| wanted(item))?;
+        moves.down(&mut list[rank..]);
+        page.heads[at] = head.with_len(head.len() - 1);
+        Some((item, head.len()))
     }
 }

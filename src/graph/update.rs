@@ -84,6 +84,11 @@ impl Graph {
         self.store.edge_labels.reserve(label)
     }
 
+    /// The number of a label that an edge is about to get.
+    pub(crate) fn record_edge_label(&mut self, label: &Text) -> LabelId {
+        self.store.edge_labels.record(label)
+    }
+
     /// The property names that the data has had, or `None` if there were too many to keep.
     pub(crate) fn property_names(&self) -> Option<&HashSet<Text>> {
         (self.property_names.len() < PROPERTY_NAMES_KEPT).then_some(&self.property_names)
@@ -153,8 +158,7 @@ impl Graph {
     pub(crate) fn remove_vertex(&mut self, id: &str) {
         let Some(vertex) = self.live(id) else { return };
         let edges = &self.store.edges;
-        let pairs: Vec<Pair> =
-            edges.entries().get(vertex).iter().map(|entry| edges.pair_of(vertex, entry)).collect();
+        let pairs: Vec<Pair> = edges.entries().of(vertex).map(|entry| edges.pair_of(vertex, entry)).collect();
         for pair in pairs {
             self.remove_edges(pair, |_| true);
         }
@@ -247,7 +251,7 @@ impl Graph {
         if edge.id.is_some() || edge.props.is_some() || !Edges::fits_entry(label) {
             return false;
         }
-        let (src, dst) =
+        let ends =
             ends.filter(|_| edge.src_label.is_none() && edge.dst_label.is_none()).unwrap_or_else(|| {
                 let ends = (
                     self.touch(&edge.src, edge.src_label.as_ref()),
@@ -256,8 +260,15 @@ impl Graph {
                 self.journal.clear();
                 ends
             });
+        self.load_known_edge(ends, label)
+    }
+
+    /// As [`Graph::load_bare_edge`], between vertices that exist.
+    #[inline]
+    pub(crate) fn load_known_edge(&mut self, (src, dst): Pair, label: LabelId) -> bool {
         let edges = &mut self.store.edges;
-        self.bulk.as_mut().map(|bulk| bulk.add(edges, edges.pair(src, dst), label)).is_some()
+        let bulk = self.bulk.as_mut().filter(|_| Edges::fits_entry(label));
+        bulk.map(|bulk| bulk.add(edges, edges.pair(src, dst), label)).is_some()
     }
 
     pub(crate) fn end_bulk(&mut self) {
@@ -322,7 +333,7 @@ impl Graph {
 
     fn drop_if_unused(&mut self, vertex: VertexId) {
         let store = &self.store;
-        let unused = store.edges.entries().get(vertex).is_empty() && !store.declared.get(vertex);
+        let unused = store.edges.entries().len_of(vertex) == 0 && !store.declared.get(vertex);
         if unused && store.label(vertex).is_some() {
             self.note_vertex(vertex);
             self.store.labels[vertex as usize] = GONE;

@@ -1,4 +1,4 @@
-//! The monitor itself: loading, starting, and the path of an event.
+//! The monitor itself: starting, and the path of an event.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,12 +6,15 @@ use std::time::SystemTime;
 
 use smallvec::SmallVec;
 
+use super::bare::STREAK;
 use super::books::Books;
 use super::edit::Editor;
 use super::intake::{Intake, Phase};
 use super::report::{Reporter, Task};
 use super::rounds::{Pending, Replacements, Rounds};
 use super::scout::Scout;
+use super::script::Script;
+use super::terse::{Terse, TerseScout};
 use super::watch::{Engine, Watch, Watches};
 use super::{Budget, Chore, Detail, Event, Settings, Sign, Silence, Sink, Totals};
 use crate::Error;
@@ -21,7 +24,7 @@ use crate::search::Backends;
 use crate::workers::Workers;
 
 /// Changes wait for at most this many others before they are searched.
-const PENDING: usize = 4096;
+const PENDING: usize = 1 << 15;
 
 /// What [`Monitor::start`] does about the matches that the loaded graph already holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,7 +49,7 @@ pub struct Monitor {
     /// How many of the latest events were bare.
     pub(super) bare_streak: usize,
     /// How many changes there have been, and at how many the plans are next looked over.
-    changes_seen: usize,
+    pub(super) changes_seen: usize,
     next_review: usize,
     /// By event: the suspensions to repeat, each as pattern and reason.
     pub(super) suspensions: BTreeMap<u64, Vec<(Text, String)>>,
@@ -65,49 +68,11 @@ impl Monitor {
             rejected: 0,
             initial: Initial::Report,
             pending: Pending::default(),
-            bare_streak: 0,
+            bare_streak: STREAK,
             changes_seen: 0,
             next_review: 0,
             suspensions: BTreeMap::new(),
         }
-    }
-
-    /// Applies events before the stream starts: they take no `seq` and report nothing. Patterns
-    /// given by flag come in this way too. Stops at a rejected event, giving its index.
-    pub(crate) fn load(&mut self, events: &[Event]) -> Result<(), (usize, Error)> {
-        if self.intake.graph.edges.len() == 0 && !self.intake.graph.is_in_bulk() {
-            self.intake.graph.begin_bulk();
-        }
-        let mut scout = Scout::new(events);
-        while let Some(event) = scout.current() {
-            let graph = &self.intake.graph;
-            scout.look(graph, (!graph.is_in_bulk()).then_some(&graph.edges));
-            let ends = scout.ends(graph);
-            if !(graph.is_in_bulk() && self.intake.try_bulk(event, ends)) {
-                self.load_one(event).map_err(|cause| (scout.position(), cause))?;
-            }
-            scout.advance();
-        }
-        self.intake.graph.recycle();
-        Ok(())
-    }
-
-    /// Completes the graph. [`Monitor::start`] does this by itself; call it to time the two apart.
-    pub(crate) fn end_loading(&mut self) {
-        self.intake.graph.end_bulk();
-    }
-
-    fn load_one(&mut self, event: &Event) -> Result<(), Error> {
-        for (name, draft) in self.intake.admit(event, Phase::Loading, &self.watches)? {
-            let slot = self.watches.slots.get(&name).copied().unwrap_or_else(|| self.open_slot(&name));
-            self.watches.replace(slot, draft.pattern.map(|pattern| Watch::new(pattern, None)));
-            if self.watches.get(slot).is_none() {
-                self.watches.close(&name);
-            }
-        }
-        self.intake.apply(event);
-        self.intake.graph.forget();
-        Ok(())
     }
 
     pub(super) fn open_slot(&mut self, name: &Text) -> usize {
@@ -144,6 +109,9 @@ impl Monitor {
             }
         }
         self.release_suspended();
+        if self.can_relay() {
+            self.caches.replicas.renew(&self.caches.contents, &self.caches.workers);
+        }
         Ok(())
     }
 
@@ -180,23 +148,33 @@ impl Monitor {
     /// Applies a micro-batch. Event `i` gets `seq() + 1 + i`, and all results are handed over
     /// before this returns. How a stream is cut into micro-batches never changes the results.
     pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
-        self.process_beside(events, None, sink)
+        self.play(Scout::new(events), &mut None, sink)
     }
 
-    /// As [`Monitor::process`], with something for a worker to do if it has time to spare.
+    /// As [`Monitor::process`] for the terse events and then the others, with something to do while
+    /// other threads are at work. There must be no window if there are terse events.
     pub(crate) fn process_beside(
         &mut self,
+        terse: &Terse,
         events: &[Event],
         mut chore: Chore<'_>,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
+        self.play(TerseScout::new(terse), &mut chore, sink)?;
+        self.play(Scout::new(events), &mut chore, sink)
+    }
+
+    fn play(
+        &mut self,
+        mut script: impl Script,
+        chore: &mut Chore<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<(), Error> {
         debug_assert!(!self.intake.graph.is_in_bulk(), "loading has not ended");
-        let mut scout = Scout::new(events);
-        while let Some(event) = scout.current() {
-            if self.apply_bare(&mut scout, &mut chore, sink)? == 0 {
-                scout.look(&self.intake.graph, Some(&self.intake.graph.edges));
-                scout.advance();
-                self.step(event, sink)?;
+        while script.remaining() > 0 {
+            if self.apply_bare(&mut script, chore, sink)? == 0 {
+                self.step(&script.event(&self.intake.graph), sink)?;
+                script.advance();
             }
             if self.pending.changes.len() >= PENDING {
                 self.flush(sink)?;
@@ -255,7 +233,7 @@ impl Monitor {
     }
 
     #[inline]
-    fn run_pending(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
+    pub(super) fn run_pending(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
         if !self.pending.changes.is_empty() {
             let mut pending = std::mem::take(&mut self.pending);
             self.run_rounds(&pending, &[], sink)?;
@@ -272,11 +250,12 @@ impl Monitor {
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
         let reporter = Reporter { graph: &self.intake.graph, books: &mut self.books, sink };
-        let Caches { contents, workers, .. } = &mut self.caches;
+        let Caches { contents, replicas, workers, .. } = &mut self.caches;
+        replicas.fall_behind(&pending.changes[pending.done..], contents);
         Rounds { watches: &self.watches, replacements, workers, backends: &mut self.backends, reporter }
             .run(pending, contents)?;
         contents.settle();
-        self.changes_seen += pending.changes.len();
+        self.changes_seen += pending.changes.len() - pending.done;
         Ok(())
     }
 

@@ -10,20 +10,23 @@ mod event;
 mod explain;
 mod inspect;
 mod intake;
+mod load;
 mod page;
+mod relay;
 mod replace;
 mod report;
 mod rounds;
 mod scout;
+mod script;
 mod settings;
 mod sink;
 mod snapshot;
+mod terse;
 #[cfg(test)]
 mod tests;
 mod watch;
 
 pub use api::{Delta, MonitorBuilder};
-pub(crate) use bare::Chore;
 pub(crate) use books::Totals;
 pub(crate) use engine::Initial;
 pub use engine::Monitor;
@@ -33,9 +36,11 @@ pub(crate) use inspect::{PatternStatus, Status, Unseen};
 #[cfg(feature = "cluster")]
 pub(crate) use intake::{Drafts, Intake, Phase, moves_clock};
 pub(crate) use page::{Found, Page, PageRequest};
+pub(crate) use relay::Chore;
 pub(crate) use settings::{Budget, Settings};
 pub(crate) use sink::{Detail, Matches, Origin, Sign, Sink};
 pub(crate) use snapshot::{Progress, Silence, Snapshot};
+pub(crate) use terse::Terse;
 #[cfg(feature = "cluster")]
 pub(crate) use watch::{Watch, Watches};
 

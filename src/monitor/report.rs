@@ -63,14 +63,19 @@ impl<'a> Task<'a> {
 
     #[inline]
     pub(super) fn scene(&self, program: &'a Program, graph: &'a Graph, books: &Books, seq: u64) -> Scene<'a> {
-        let budget = books.budget;
-        let leash = Leash { seq, called_off_from: &self.watch.called_off_from, time: budget.time };
+        let leash = Leash { seq, called_off_from: &self.watch.called_off_from, time: books.budget.time };
+        Scene { leash: books.budget.is_set().then_some(leash), ..self.free_scene(program, graph) }
+    }
+
+    /// A scene with no budget.
+    #[inline]
+    pub(super) fn free_scene(&self, program: &'a Program, graph: &'a Graph) -> Scene<'a> {
         Scene {
             program,
             verifier: &self.matcher.verifier,
             view: view_of(self.sign, graph),
             within: None,
-            leash: (budget.time.is_some() || budget.matches.is_some()).then_some(leash),
+            leash: None,
         }
     }
 }

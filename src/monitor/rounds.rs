@@ -1,22 +1,17 @@
 //! Takes pending changes through the caches and the searches, a round at a time.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use super::report::{Reporter, Task};
-use super::watch::{Watch, Watches};
+use super::watch::Watches;
 use super::{Detail, Sign};
 use crate::Error;
-use crate::cache::{Change, Contents, Effect, Moment, Side};
+use crate::cache::{Change, Contents, Moment};
 use crate::graph::{Timestamp, VertexId};
-use crate::search::{Backends, Count, Job, Matcher, Outcome, Stage};
+use crate::search::{Backends, Count, Job, Matcher, Outcome};
 use crate::workers::Workers;
 
 /// Changes in a round when there are threads to share it. A longer round spreads the cost of
 /// waking them, but stamps more of the lists that the searches read.
 const ROUND: usize = if cfg!(test) { 7 } else { 512 };
-
-/// The estimated nanoseconds from which a search is left for when other threads can share it.
-const LIGHT: f32 = if cfg!(test) { 60.0 } else { 200_000.0 };
 
 /// An event that has changes.
 #[derive(Clone, Copy)]
@@ -41,12 +36,14 @@ impl Pending {
         Self { changes: Vec::with_capacity(events), owners: Vec::with_capacity(events), done: 0 }
     }
 
-    /// Gives the changes from `first` on to an event.
+    /// Gives the changes from `first` on to an event, and returns whether there are any.
     #[inline]
-    pub(super) fn claim(&mut self, first: usize, seq: u64, ts: Option<Timestamp>) {
-        if self.changes.len() > first {
+    pub(super) fn claim(&mut self, first: usize, seq: u64, ts: Option<Timestamp>) -> bool {
+        let has_changes = self.changes.len() > first;
+        if has_changes {
             self.owners.push(Owner { end: self.changes.len(), seq, ts });
         }
+        has_changes
     }
 
     /// The changes of the last event that had any.
@@ -54,14 +51,14 @@ impl Pending {
         &self.changes[self.owners.iter().nth_back(1).map_or(0, |owner| owner.end)..]
     }
 
-    pub(super) fn append(&mut self, later: Self) {
+    pub(super) fn append(&mut self, later: &Self) {
         let first = self.changes.len();
-        self.changes.extend(later.changes);
-        self.owners.extend(later.owners.into_iter().map(|owner| Owner { end: owner.end + first, ..owner }));
+        self.changes.extend_from_slice(&later.changes);
+        self.owners.extend(later.owners.iter().map(|&owner| Owner { end: owner.end + first, ..owner }));
     }
 
     /// Finds the owner of each change in turn, from the first that is not done.
-    fn owner_finder<'a>(&'a self) -> impl FnMut(usize) -> &'a Owner {
+    pub(super) fn owner_finder<'a>(&'a self) -> impl FnMut(usize) -> &'a Owner {
         let mut owners = &self.owners[self.owners.partition_point(|owner| owner.end <= self.done)..];
         move |change| {
             while owners[0].end <= change {
@@ -113,7 +110,7 @@ impl<'a> Rounds<'a> {
             let round = &changes[first..first + len];
             self.backends.begin_round(round);
             if limit == 1 {
-                self.prefetch(&changes[first..], contents);
+                self.watches.prefetch(&changes[first..], contents);
                 self.search_alone(&round[0], owner_of(first), contents, &mut lookup)?;
             } else {
                 let (mut counted, mut listed) = ((Vec::new(), Vec::new()), (Vec::new(), Vec::new()));
@@ -121,7 +118,7 @@ impl<'a> Rounds<'a> {
                     if self.reporter.books.detail == Detail::Counts { &mut counted } else { &mut listed };
                 *usual = (Vec::with_capacity(len), Vec::with_capacity(len));
                 for (step, change) in round.iter().enumerate() {
-                    self.prefetch(&round[step..], contents);
+                    self.watches.prefetch(&round[step..], contents);
                     self.assign(
                         change,
                         step,
@@ -145,51 +142,6 @@ impl<'a> Rounds<'a> {
         Ok(())
     }
 
-    /// Counts on this thread alone, until `stop` is set or a search is heavy. Returns how many of
-    /// the changes are then done. Every pattern must be one that is only counted.
-    pub(super) fn count_while_light(
-        &mut self,
-        pending: &'a Pending,
-        contents: &mut Contents,
-        stop: &AtomicBool,
-    ) -> Result<usize, Error> {
-        let (changes, mut owner_of, mut counts) = (&pending.changes, pending.owner_finder(), Vec::new());
-        for at in pending.done..changes.len() {
-            if stop.load(Ordering::Relaxed) {
-                return Ok(at);
-            }
-            contents.open_round(&changes[at..], 1, self.workers);
-            self.prefetch(&changes[at..], contents);
-            self.assign(&changes[at], 0, owner_of(at), contents, |rounds, assignment, job| {
-                counts.push((assignment, rounds.backends.count_if_light(&job, LIGHT, contents)));
-                Ok(())
-            })?;
-            if counts.iter().any(|(_, outcome)| outcome.is_none()) {
-                contents.abandon_round(&changes[at]);
-                return Ok(at);
-            }
-            for (assignment, outcome) in counts.drain(..) {
-                assignment.report_count(outcome.unwrap_or_default(), &mut self.reporter)?;
-            }
-            contents.close_round(&changes[at..=at]);
-        }
-        Ok(changes.len())
-    }
-
-    /// Starts loading what the searches of the changes a little way into `upcoming` will read first.
-    #[inline]
-    fn prefetch(&self, upcoming: &[Change], contents: &Contents) {
-        let is_cold = |change: &&Change| contents.adjacency[Side::forward(change.link)].is_large();
-        for (distance, stage) in [(6, Stage::Heads), (3, Stage::Items)] {
-            let Some(change) = upcoming.get(distance).filter(is_cold) else { continue };
-            for reader in self.watches.readers(change.link).iter().take(4) {
-                if let Some(matcher) = self.watches.get(reader.slot).and_then(Watch::matcher) {
-                    matcher.counting().0.prefetch(reader.link, change, stage, contents);
-                }
-            }
-        }
-    }
-
     /// Calls `visit` for each search that a change calls for.
     #[inline]
     fn assign(
@@ -200,7 +152,7 @@ impl<'a> Rounds<'a> {
         contents: &Contents,
         mut visit: impl FnMut(&mut Self, Assignment<'a>, Job<'a>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let sign = if change.effect == Effect::Creates { Sign::Add } else { Sign::Remove };
+        let sign = Sign::of(change);
         for reader in self.watches.readers(change.link) {
             let slot = reader.slot;
             let other = self.replacements.binary_search_by_key(&slot, |&(slot, _)| slot).ok();

@@ -43,3 +43,10 @@ pub(crate) struct Budget {
     pub(crate) matches: Option<u64>,
     pub(crate) time: Option<Duration>,
 }
+
+impl Budget {
+    #[inline]
+    pub(super) fn is_set(&self) -> bool {
+        self.time.is_some() || self.matches.is_some()
+    }
+}

@@ -1,6 +1,7 @@
 //! Where the monitor's results go.
 
 use crate::Error;
+use crate::cache::{Change, Effect};
 use crate::graph::{Names, Text, Timestamp, VertexId};
 
 /// How much of each result the sink is told.
@@ -17,6 +18,14 @@ pub(crate) enum Detail {
 pub(crate) enum Sign {
     Remove,
     Add,
+}
+
+impl Sign {
+    /// Of the results that a search from the change finds.
+    #[inline]
+    pub(super) fn of(change: &Change) -> Self {
+        if change.effect == Effect::Creates { Self::Add } else { Self::Remove }
+    }
 }
 
 /// The event and the pattern that a result belongs to.

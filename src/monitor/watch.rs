@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
 
 use crate::Pattern;
-use crate::cache::{Caches, Change, LinkId};
+use crate::cache::{Caches, Change, Contents, LinkId, Side};
 use crate::graph::{Graph, Text};
-use crate::search::Matcher;
+use crate::search::{Matcher, Stage};
 use crate::simulation::Simulation;
 
 pub(crate) enum Engine {
@@ -126,6 +126,20 @@ impl Watches {
     #[inline]
     pub(super) fn readers(&self, link: LinkId) -> &[Reader] {
         self.by_link.get(link.index()).map_or(&[], |readers| &readers.all)
+    }
+
+    /// Starts loading what the searches of the changes a little way into `upcoming` will read first.
+    #[inline]
+    pub(super) fn prefetch(&self, upcoming: &[Change], contents: &Contents) {
+        let is_cold = |change: &&Change| contents.adjacency[Side::forward(change.link)].is_large();
+        for (distance, stage) in [(6, Stage::Heads), (3, Stage::Items)] {
+            let Some(change) = upcoming.get(distance).filter(is_cold) else { continue };
+            for reader in self.readers(change.link).iter().take(4) {
+                if let Some(matcher) = self.get(reader.slot).and_then(Watch::matcher) {
+                    matcher.counting().0.prefetch(reader.link, change, stage, contents);
+                }
+            }
+        }
     }
 
     #[inline]

@@ -85,15 +85,9 @@ impl Backends {
         job.count(Share::WHOLE, contents, &mut self.cpu.scratch)
     }
 
-    /// Counts on this thread's CPU, unless that looks like more than `limit` nanoseconds of work.
-    #[inline]
-    pub(crate) fn count_if_light(
-        &mut self,
-        job: &Job<'_>,
-        limit: f32,
-        contents: &Contents,
-    ) -> Option<Outcome> {
-        job.count_if_light(limit, contents, &mut self.cpu.scratch).ok().inspect(|_| self.searches += 1)
+    /// Notes searches that were run on the crew's scratches directly.
+    pub(crate) fn add_searches(&mut self, searches: u64) {
+        self.searches += searches;
     }
 
     /// Lists one job's matches, when there is only one thread.

@@ -29,7 +29,7 @@ impl Job<'_> {
     /// Counts the matches from one row, unless that looks like more than `limit` nanoseconds of
     /// work. The error is the estimate.
     #[inline]
-    pub(super) fn count_if_light(
+    pub(crate) fn count_if_light(
         &self,
         limit: f32,
         contents: &Contents,

@@ -43,6 +43,11 @@ impl Crew {
         Self { workers, scratch: Scratch::new(kernel), others }
     }
 
+    /// The calling thread's, and each worker's.
+    pub(crate) fn scratches(&mut self) -> (&mut Scratch, &[CachePadded<Mutex<Scratch>>]) {
+        (&mut self.scratch, &self.others)
+    }
+
     #[cfg(test)]
     pub(crate) fn use_kernel(&mut self, kernel: Kernel) {
         *self = Self::new(Arc::clone(&self.workers), kernel);

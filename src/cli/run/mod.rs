@@ -94,7 +94,18 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     };
 
     let mut monitor = site.monitor(setup.settings.clone()).with_device(args.engine.backend.device()?);
-    let skipped = setup.feed(|events| monitor.load(events))?;
+    // Terse batches are too long to pace or to answer the API between, and a window rejects their edges.
+    if monitor.local().is_some()
+        && args.rate.is_none()
+        && !args.watching.is_listening()
+        && setup.settings.window.is_none()
+    {
+        stream.iter_mut().for_each(Reader::allow_terse);
+    }
+    let skipped = match monitor.local_mut() {
+        Some(monitor) => setup.fill(monitor)?,
+        None => setup.feed(|events| monitor.load(events))?,
+    };
     let mut run = Run { monitor, observer, output: Output::new(args.emit, args.on_error) };
     run.start(if args.skip_initial { Initial::Skip } else { Initial::Report })?;
     let load = began.elapsed();
@@ -191,10 +202,13 @@ impl Run {
 
     fn process(&mut self, batch: &Batch, range: Range<usize>, chore: Chore<'_>) -> Result<(), Failure> {
         let Self { monitor, observer, output } = self;
-        let first_seq = monitor.seq() + 1 - range.start as u64;
+        let first_seq = monitor.seq() + 1 + batch.terse.len() as u64 - range.start as u64;
         let events = &batch.events[range];
         output.write(batch, first_seq, |sink| {
-            observer.watch(sink, |sink| monitor.process_beside(events, chore, sink))
+            observer.watch(sink, |sink| match monitor.local_mut() {
+                Some(monitor) => monitor.process_beside(&batch.terse, events, chore, sink),
+                None => monitor.process(events, sink),
+            })
         })?;
         observer.staged().release();
         observer.attend(monitor);

@@ -55,9 +55,16 @@ fn from_bytes(json: &[u8]) -> Result<Event, Error> {
 /// Parses the lines at hand until the batch is full.
 pub(super) fn parse_lines(lines: &mut Lines, batch: &mut Batch) {
     while !batch.is_full() {
-        if let Some((event, length)) = plain::parse(lines.at_hand()) {
+        let number = lines.number() + 1;
+        let plain = plain::scan(lines.at_hand()).and_then(|(members, length)| {
+            match batch.takes_terse().then(|| members.as_terse()).flatten() {
+                Some((adds, ids, label)) => batch.push_terse(adds, ids, label),
+                None => batch.push(number, members.into_event()?),
+            }
+            Some(length)
+        });
+        if let Some(length) = plain {
             lines.consume(length, 1);
-            batch.push(lines.number(), event);
             continue;
         }
         let Some((number, line)) = lines.next_line() else { return };

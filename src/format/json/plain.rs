@@ -9,12 +9,32 @@ use smallvec::SmallVec;
 use super::vertex_label;
 use crate::Event;
 use crate::format::date;
-use crate::graph::{Props, Text, Timestamp, Value};
+use crate::graph::{Name, Props, Text, Timestamp, Value};
 use crate::monitor::{EdgeFields, Op};
 
 /// The event on the first line of `text`, and that line's length with its `\n` if it has one.
 #[inline(always)]
 pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
+    let (members, length) = scan(text)?;
+    Some((members.into_event()?, length))
+}
+
+/// An object's members, as they stand in the text.
+pub(super) struct Members<'a> {
+    op: &'a str,
+    src: Option<&'a str>,
+    dst: Option<&'a str>,
+    id: Option<&'a str>,
+    label: Option<&'a str>,
+    src_label: Option<&'a str>,
+    dst_label: Option<&'a str>,
+    ts: Option<Timestamp>,
+    props: Option<Props>,
+}
+
+/// The first half of [`parse`].
+#[inline(always)]
+pub(super) fn scan(text: &str) -> Option<(Members<'_>, usize)> {
     let mut scanner = Scanner { text, at: 0 };
     let (mut op, mut src, mut dst, mut id, mut label) = (None, None, None, None, None);
     let (mut src_label, mut dst_label, mut ts, mut props) = (None, None, None, None);
@@ -53,30 +73,51 @@ pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
     if scanner.peek().is_some() {
         scanner.expect(b'\n')?;
     }
-    let op = match op? {
-        "add_edge" => Op::AddEdge(EdgeFields {
-            src: Text::new(src?),
-            dst: Text::new(dst?),
-            label: owned(label),
-            id: owned(id),
-            src_label: vertex_label(owned(src_label)),
-            dst_label: vertex_label(owned(dst_label)),
-            props,
-        }),
-        "remove_edge" => Op::RemoveEdge(EdgeFields {
-            src: Text::new(src?),
-            dst: Text::new(dst?),
-            label: owned(label),
-            id: owned(id),
-            src_label: None,
-            dst_label: None,
-            props: None,
-        }),
-        "add_vertex" => Op::AddVertex { id: Text::new(id?), label: vertex_label(owned(label)), props },
-        "remove_vertex" => Op::RemoveVertex { id: Text::new(id?) },
-        _ => return None,
-    };
-    Some((Event { op, ts }, scanner.at))
+    Some((Members { op: op?, src, dst, id, label, src_label, dst_label, ts, props }, scanner.at))
+}
+
+impl<'a> Members<'a> {
+    /// As [`Event::as_terse`], without making the event.
+    #[inline(always)]
+    pub(super) fn as_terse(&self) -> Option<(bool, [u32; 2], Option<&'a str>)> {
+        let Self { op, src, dst, label, id: None, src_label: None, dst_label: None, ts: None, props: None } =
+            *self
+        else {
+            return None;
+        };
+        let adds = op == "add_edge";
+        let ids = [Name::of(src?).number()?, Name::of(dst?).number()?];
+        (adds || op == "remove_edge").then_some((adds, ids, label))
+    }
+
+    #[inline(always)]
+    pub(super) fn into_event(self) -> Option<Event> {
+        let Self { op, src, dst, id, label, src_label, dst_label, ts, props } = self;
+        let op = match op {
+            "add_edge" => Op::AddEdge(EdgeFields {
+                src: Text::new(src?),
+                dst: Text::new(dst?),
+                label: owned(label),
+                id: owned(id),
+                src_label: vertex_label(owned(src_label)),
+                dst_label: vertex_label(owned(dst_label)),
+                props,
+            }),
+            "remove_edge" => Op::RemoveEdge(EdgeFields {
+                src: Text::new(src?),
+                dst: Text::new(dst?),
+                label: owned(label),
+                id: owned(id),
+                src_label: None,
+                dst_label: None,
+                props: None,
+            }),
+            "add_vertex" => Op::AddVertex { id: Text::new(id?), label: vertex_label(owned(label)), props },
+            "remove_vertex" => Op::RemoveVertex { id: Text::new(id?) },
+            _ => return None,
+        };
+        Some(Event { op, ts })
+    }
 }
 
 #[inline(always)]

@@ -38,7 +38,7 @@ impl Watchers {
             true => self.0.insert(watch.vertex, (watch.concern, centre)),
             false => self.0.remove(watch.vertex, (watch.concern, centre)),
         };
-        debug_assert!(changed, "a ball has each watch once");
+        debug_assert!(changed.is_some(), "a ball has each watch once");
     }
 
     /// The first watcher that is not less than `from`.
