@@ -125,6 +125,14 @@ impl<T: Item> Lists<T> {
         }
     }
 
+    /// As [`Lists::prefetch_items`], for reading the list a vector at a time.
+    #[inline(always)]
+    pub(crate) fn prefetch_to_search(&self, vertex: VertexId) {
+        if let Some((page, at)) = self.page(vertex) {
+            page.prefetch_to_search(at);
+        }
+    }
+
     /// Returns the list's new length, if the item is new.
     #[inline]
     pub(crate) fn insert(&mut self, vertex: VertexId, item: T) -> Option<usize> {

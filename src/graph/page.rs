@@ -6,12 +6,15 @@
 
 use super::head::Head;
 use super::hub::Hub;
-use super::moves::{Edit, Item, Moves, REACH};
+use super::moves::{Edit, Item, Moves, NEAREST, REACH};
 use super::paged::PAGE;
 use super::{List, prefetch};
 
 /// A longer list becomes a [`Hub`]. Tests use a tiny limit so that small graphs have hubs.
 const FLAT_LIMIT: usize = if cfg!(test) { 9 } else { 1536 };
+
+/// Four-byte items in a cache line.
+const LINE: usize = 16;
 
 const _: () = assert!((PAGE + 2) * FLAT_LIMIT * 5 / 4 + 128 < Head::MOST_ITEMS);
 
@@ -84,12 +87,24 @@ impl<T: Item> Page<T> {
     pub(super) fn prefetch_head(&self, at: usize) {
         prefetch(&self.items);
         prefetch(&self.heads[at]);
+        prefetch(&self.heads[at + NEAREST]);
     }
 
     #[inline(always)]
     pub(super) fn prefetch_items(&self, at: usize) {
+        let (start, len) = (self.heads[at].start(), self.heads[at].len());
+        let fetch = |eighths: usize| prefetch(self.items.as_ptr().wrapping_add(start + len * eighths / 8));
+        [0, 4, 8].into_iter().for_each(fetch);
+        if len > 2 * LINE {
+            [1, 2, 3, 5, 6, 7].into_iter().for_each(fetch);
+        }
+    }
+
+    /// A vector's load waits for all that it spans, even the lanes that are masked out.
+    #[inline(always)]
+    pub(super) fn prefetch_to_search(&self, at: usize) {
         let range = self.heads[at].range();
-        for at in [range.start, range.start.midpoint(range.end), range.end] {
+        for at in [range.start, range.start + LINE, range.end] {
             prefetch(self.items.as_ptr().wrapping_add(at));
         }
     }

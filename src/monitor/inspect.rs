@@ -59,7 +59,7 @@ impl Monitor {
             links: self.caches.catalog.len() as u64,
             classes: contents.classes.len() as u64,
             candidate_bytes: contents.classes.bytes() as u64,
-            tree_match_bytes: contents.adjacency.bytes() as u64,
+            tree_match_bytes: (contents.adjacency.bytes() + self.caches.replicas.bytes()) as u64,
             final_match_bytes: self.books.cache_bytes as u64,
         }
     }

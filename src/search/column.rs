@@ -4,167 +4,208 @@
 //! for many candidates, then the next, means that the plan is interpreted once per column, and the
 //! common kinds of factor become tight loops.
 
-use std::ops::Range;
-
-use super::count::times;
-use super::job::{Count, Share};
-use super::memo::Key;
-use super::plan::{Choice, Factor, Formula, Part, Recall, Tail};
+use super::intersect::SLACK;
+use super::job::Share;
+use super::plan::{Choice, Factor, Formula, Narrowing, Part, Recall, Tail};
 use super::searcher::Searcher;
 use super::sets::Set;
+use super::tail::falling;
+use super::weight::Weight;
 use crate::graph::{Paged, VertexId};
 use crate::pattern::MAX_VARIABLES;
 
-const HEIGHT: usize = if cfg!(test) { 3 } else { 16 };
+const HEIGHT: usize = if cfg!(test) { 4 } else { 16 };
 
-/// Candidates, each with the product of its factors so far, which is never zero.
-struct Column {
+/// Candidates in order, each with the product of its factors so far, which is never zero.
+struct Column<W> {
     variable: usize,
     len: usize,
-    vertices: [VertexId; HEIGHT],
-    weights: [Count; HEIGHT],
+    vertices: [VertexId; HEIGHT + SLACK],
+    weights: [W; HEIGHT],
+    /// Of the products that have had their last factor.
+    total: W,
 }
 
 impl<'a> Searcher<'a> {
-    pub(super) fn count_loop(&mut self, part: &Part, share: Share) -> Count {
+    pub(super) fn count_loop<W: Weight>(&mut self, part: &Part, share: Share) -> W {
         let outer = self.sets.mark();
         let choice = self.choose(part);
         let (set, candidates) = (self.open(choice), self.candidates(choice));
         let inner = self.sets.mark();
-        let mut column =
-            Column { variable: choice.variable, len: 0, vertices: [0; HEIGHT], weights: [0; HEIGHT] };
-        let (mut places, mut total) = (share.range(set.len()), 0);
-        while !places.is_empty() && self.proceed(places.len().min(HEIGHT)) {
-            let taken = places.start..places.end.min(places.start + HEIGHT);
-            (places.start, column.len) = (taken.end, 0);
-            self.gather(choice, candidates, &mut column, set, taken);
-            for (factor, part) in choice.step.factors.iter().zip(&choice.step.parts) {
-                if column.len > 0 {
-                    self.apply(factor, part, &mut column);
-                    self.sets.release(inner);
-                }
+        let (vertices, weights) = ([0; HEIGHT + SLACK], [W::ONE; HEIGHT]);
+        let mut column = Column { variable: choice.variable, len: 0, vertices, weights, total: W::ZERO };
+        let places = share.range(set.len());
+        let mut start = places.start;
+        while start < places.end && self.proceed(HEIGHT) {
+            let end = places.end.min(start + HEIGHT);
+            let (members, kernel) = (&self.sets.items(set)[start..end], self.sets.kernel);
+            column.len = kernel.without(members, self.bound, &choice.rivals, &mut column.vertices);
+            if candidates.is_some() || choice.ids.is_some() {
+                self.sift(choice, candidates, &mut column);
             }
-            total = column.weights[..column.len]
-                .iter()
-                .fold(total, |sum: Count, &weight| sum.saturating_add(weight));
+            self.weigh(&choice.step.factors, &mut column, inner);
+            if end < places.end {
+                column.weights = weights;
+            }
+            start = end;
         }
         self.sets.release(outer);
-        total
+        column.total
     }
 
-    /// Fills the column with the members of a range of the set that the variable may take.
+    /// Keeps the vertices that are candidates, and in id order.
     #[inline(always)]
-    fn gather(
-        &mut self,
-        choice: &Choice,
-        candidates: Option<&Paged<bool>>,
-        column: &mut Column,
-        set: Set<'a>,
-        range: Range<usize>,
-    ) {
-        if choice.ids.is_some() {
-            for at in range {
-                let vertex = self.sets.items(set)[at];
-                column.keep(vertex, self.bind(choice, candidates, vertex).into());
-            }
+    fn sift<W>(&mut self, choice: &Choice, candidates: Option<&Paged<bool>>, column: &mut Column<W>) {
+        match candidates {
+            Some(candidates) if choice.ids.is_none() => column.retain(|vertex| candidates.get(vertex)),
+            _ => column.retain(|vertex| self.bind(choice, candidates, vertex)),
+        }
+    }
+
+    /// Adds the column's completions to its total.
+    #[inline(always)]
+    fn weigh<W: Weight>(&mut self, factors: &[Factor], column: &mut Column<W>, mark: usize) {
+        let Some((last, earlier)) = factors.split_last() else {
+            column.total = column.total.plus(W::of(column.len as u64));
             return;
+        };
+        for factor in earlier {
+            if column.len > 0 {
+                self.apply::<W, false>(factor, column);
+                self.sets.release(mark);
+            }
         }
-        for &vertex in &self.sets.items(set)[range] {
-            let is_free = choice
-                .rivals
-                .iter()
-                .fold(true, |free, &rival| free & (self.bound[rival % MAX_VARIABLES] != vertex));
-            column
-                .keep(vertex, (is_free & candidates.is_none_or(|candidates| candidates.get(vertex))).into());
+        if column.len > 0 {
+            self.apply::<W, true>(last, column);
+            self.sets.release(mark);
         }
     }
 
     #[inline(always)]
-    fn apply(&mut self, factor: &Factor, part: &Part, column: &mut Column) {
-        match (&factor.formula, &part.tail) {
-            (Formula::Degree(narrowing), Some(tail)) if tail.taken.is_empty() => {
-                let lists = self.sets.adjacency[narrowing.side].lists();
-                self.scale(column, None, |this, vertex| match lists.plain(vertex) {
-                    Some(list) => list.len() as Count,
-                    None => this.sets.read(narrowing, vertex).len() as Count,
-                });
-            }
+    fn apply<W: Weight, const LAST: bool>(&mut self, factor: &Factor, column: &mut Column<W>) {
+        match (&factor.formula, &factor.part.tail) {
             (Formula::Degree(narrowing), Some(tail)) => {
-                let lists = self.sets.adjacency[narrowing.side].lists();
-                self.scale(column, factor.recall, |this, vertex| match lists.plain(vertex) {
-                    Some(list) => this.free_in(Set::Borrowed(list), tail).into(),
-                    None => {
-                        let list = this.sets.read(narrowing, vertex);
-                        this.free_in(list, tail).into()
-                    }
+                let (lists, twins) = (self.sets.adjacency[narrowing.side].lists(), tail.groups[0].count);
+                let degree = |this: &mut Self, vertex| match lists.plain_len(vertex) {
+                    Some(len) => len as u64,
+                    None => this.sets.read_len(narrowing, vertex) as u64,
+                };
+                if tail.taken.is_empty() && twins == 1 {
+                    return self.scale::<W, LAST>(column, |this, _, vertex| W::of(degree(this, vertex)));
+                }
+                let held = self.held(narrowing, tail, column);
+                self.scale::<W, LAST>(column, |this, at, vertex| {
+                    falling(degree(this, vertex) - u64::from(held[at % HEIGHT]), twins)
                 });
             }
             (Formula::Common(narrowing), Some(tail)) => {
                 let (lists, kernel) = (self.sets.adjacency[narrowing.side].lists(), self.sets.kernel);
-                let free = self.without_taken(self.sets.get(narrowing.input), tail);
-                self.scale(column, factor.recall, |this, vertex| match (lists.plain(vertex), free) {
-                    (Some(list), Set::Borrowed(_) | Set::Computed { .. }) => {
-                        kernel.count(this.sets.items(free), list) as Count
-                    }
-                    _ => {
-                        let list = this.sets.read(narrowing, vertex);
-                        this.sets.common(free, list) as Count
-                    }
+                // The column's own variable is not among the rivals: it is the tail's neighbour.
+                let free = self.sets.without(self.sets.get(narrowing.input), self.bound, &tail.rivals);
+                let twins = tail.groups[0].count;
+                self.scale_or_recall::<W, LAST>(column, factor.recall, |this, vertex| {
+                    let common = match (lists.plain(vertex), free) {
+                        (Some(list), Set::Borrowed(_) | Set::Computed { .. }) => {
+                            kernel.count(this.sets.items(free), list)
+                        }
+                        _ => this.sets.common_slowly(free, narrowing, vertex),
+                    };
+                    falling(common as u64, twins)
                 });
             }
             _ => {
                 let (mark, variable) = (self.sets.mark(), column.variable % MAX_VARIABLES);
-                self.scale(column, factor.recall, |this, vertex| {
+                self.scale_or_recall::<W, LAST>(column, factor.recall, |this, vertex| {
                     this.bound[variable] = vertex;
                     this.sets.release(mark);
-                    if this.narrow(&factor.narrowings) { this.count_part(part) } else { 0 }
+                    if this.narrow(&factor.narrowings) { this.count_part(&factor.part) } else { W::ZERO }
                 });
             }
         }
     }
 
-    /// Multiplies each weight by its candidate's `factor`, and drops the candidates left with none.
+    /// Per candidate: how many of its list's members bound variables hold. That is read off their
+    /// own lists, which are fewer.
     #[inline(always)]
-    fn scale(
-        &mut self,
-        column: &mut Column,
-        recall: Option<Recall>,
-        mut factor: impl FnMut(&mut Self, VertexId) -> Count,
-    ) {
-        let vertex_of =
-            |other: Option<usize>| other.map_or(0, |variable| self.bound[variable % MAX_VARIABLES]);
-        let recall = recall.map(|recall| (recall.id, recall.others.map(vertex_of)));
-        for at in 0..std::mem::take(&mut column.len).min(HEIGHT) {
-            let vertex = column.vertices[at];
-            let key = recall.map(|(id, [b, c])| Key::new(id, [vertex, b, c]));
-            let count = key.and_then(|key| self.memo.get(key)).unwrap_or_else(|| {
-                let count = factor(self, vertex);
-                key.inspect(|&key| self.memo.put(key, count));
-                count
-            });
-            column.keep(vertex, times(column.weights[at], count));
-        }
-    }
-
-    /// The set without the vertices that bound variables hold. The column's own variable is not
-    /// among those: it is the tail's neighbour.
-    #[inline(always)]
-    fn without_taken(&mut self, mut set: Set<'a>, tail: &Tail) -> Set<'a> {
+    fn held<W>(&mut self, narrowing: &Narrowing, tail: &Tail, column: &Column<W>) -> [u16; HEIGHT] {
+        let vertices = &column.vertices[..column.len];
+        let (adjacency, mut held) = (self.sets.adjacency, [0; HEIGHT]);
+        let back = &adjacency[adjacency[narrowing.side].opposite()];
         for taken in &tail.taken {
             let vertex = self.bound[taken.variable % MAX_VARIABLES];
-            if self.sets.contains(set, vertex) {
-                set = self.sets.without(set, vertex);
+            let holders = match back.lists().plain(vertex) {
+                _ if taken.certainly_in != 0 => u32::MAX,
+                Some(list) => self.sets.kernel.members(vertices, list),
+                None => self.sets.members_slowly(vertices, narrowing, vertex),
+            };
+            held.iter_mut()
+                .enumerate()
+                .for_each(|(at, held)| *held += u16::from(holders as u16 & 1 << at != 0));
+        }
+        held
+    }
+
+    #[inline(always)]
+    fn scale_or_recall<W: Weight, const LAST: bool>(
+        &mut self,
+        column: &mut Column<W>,
+        recall: Option<Recall>,
+        mut factor: impl FnMut(&mut Self, VertexId) -> W,
+    ) {
+        let topic = recall.and_then(|Recall { id, others }| {
+            let vertex_of =
+                |other: Option<u8>| other.map_or(0, |v| self.bound[usize::from(v) % MAX_VARIABLES]);
+            self.memo.topic(id, others.map(vertex_of))
+        });
+        self.scale::<W, LAST>(
+            column,
+            #[inline(always)]
+            |this, _, vertex| {
+                if let Some(count) = topic.and_then(|topic| this.memo.get(topic, vertex)) {
+                    return W::of(count);
+                }
+                let count = factor(this, vertex);
+                if let Some((topic, count)) = topic.zip(count.to_word()) {
+                    this.memo.put(topic, vertex, count);
+                }
+                count
+            },
+        );
+    }
+
+    /// Multiplies each weight by its candidate's `factor`, and drops the candidates left with none.
+    /// The `LAST` factor adds the products to the total instead.
+    #[inline(always)]
+    fn scale<W: Weight, const LAST: bool>(
+        &mut self,
+        column: &mut Column<W>,
+        mut factor: impl FnMut(&mut Self, usize, VertexId) -> W,
+    ) {
+        let (mut kept, mut total) = (0, column.total);
+        for at in 0..column.len.min(HEIGHT) {
+            let vertex = column.vertices[at];
+            let weight = factor(self, at, vertex).times(column.weights[at]);
+            if LAST {
+                total = total.plus(weight);
+            } else {
+                (column.vertices[kept % HEIGHT], column.weights[kept % HEIGHT]) = (vertex, weight);
+                kept += usize::from(weight != W::ZERO);
             }
         }
-        set
+        (column.len, column.total) = (kept, total);
     }
 }
 
-impl Column {
-    /// Appends the vertex unless its weight is zero, without a branch on that.
+impl<W> Column<W> {
+    /// Only for a column that has had no factor yet.
     #[inline(always)]
-    fn keep(&mut self, vertex: VertexId, weight: Count) {
-        (self.vertices[self.len], self.weights[self.len]) = (vertex, weight);
-        self.len += usize::from(weight != 0);
+    fn retain(&mut self, mut keep: impl FnMut(VertexId) -> bool) {
+        let mut kept = 0;
+        for at in 0..self.len.min(HEIGHT) {
+            let vertex = self.vertices[at];
+            self.vertices[kept % HEIGHT] = vertex;
+            kept += usize::from(keep(vertex));
+        }
+        self.len = kept;
     }
 }

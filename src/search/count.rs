@@ -6,12 +6,8 @@ use super::job::{Count, Job, Outcome, Share};
 
 use super::plan::{Part, Step};
 use super::searcher::{Scratch, Searcher};
+use super::weight::{STUCK, Weight};
 use crate::cache::Contents;
-
-#[inline(always)]
-pub(super) fn times(a: Count, b: Count) -> Count {
-    if (a | b) >> 64 == 0 { Count::from(a as u64) * Count::from(b as u64) } else { a.saturating_mul(b) }
-}
 
 impl Job<'_> {
     /// Counts one share of the matches. The job's pattern must have no joint condition.
@@ -20,9 +16,9 @@ impl Job<'_> {
         Searcher::run(self, contents, scratch, |searcher, _| {
             let mut total: Count = 0;
             searcher.each_start(share, |searcher, share| {
-                total = total.saturating_add(searcher.count_share(&self.entry.step, share));
+                total = total.plus(searcher.count_step(&self.entry.step, share));
             });
-            times(total, self.images.len() as Count + 1)
+            total.times(self.images.len() as Count + 1)
         })
     }
 
@@ -47,7 +43,7 @@ impl Job<'_> {
                 .map(|part| searcher.effort(searcher.choose(part)))
                 .sum();
             if effort <= limit {
-                times(searcher.count_parts(parts), self.images.len() as Count + 1)
+                searcher.count_step(&self.entry.step, Share::WHOLE).times(self.images.len() as Count + 1)
             } else {
                 0
             }
@@ -77,38 +73,51 @@ impl Searcher<'_> {
         }
     }
 
+    #[inline(always)]
+    fn count_step(&mut self, step: &Step, share: Share) -> Count {
+        match self.count_share::<u64>(step, share) {
+            STUCK => self.count_again(step, share),
+            count => count.into(),
+        }
+    }
+
+    #[cold]
+    fn count_again(&mut self, step: &Step, share: Share) -> Count {
+        self.memo.forget();
+        self.count_share(step, share)
+    }
+
     /// The shares split the dearest part, and each counts the others whole.
     #[inline]
-    fn count_share(&mut self, step: &Step, share: Share) -> Count {
+    fn count_share<W: Weight>(&mut self, step: &Step, share: Share) -> W {
         if share == Share::WHOLE {
-            return self.count_parts(&step.parts);
+            return self.count_parts(W::ONE, step.parts.iter());
         }
         let looped = step.parts.iter().filter(|part| part.tail.is_none());
         let effort = |part: &Part| self.effort(self.choose(part));
         let Some(dearest) = looped.max_by(|a, b| effort(a).total_cmp(&effort(b))) else {
-            return if share.index == 0 { self.count_parts(&step.parts) } else { 0 };
+            return self.count_parts(W::of((share.index == 0).into()), step.parts.iter());
         };
-        let others = step.parts.iter().filter(|part| part.variables != dearest.variables);
-        others.fold(self.count_loop(dearest, share), |product, part| match product {
-            0 => 0,
-            _ => times(product, self.count_part(part)),
-        })
+        let count = self.count_loop(dearest, share);
+        self.count_parts(count, step.parts.iter().filter(|part| part.variables != dearest.variables))
     }
 
     #[inline(always)]
-    fn count_parts(&mut self, parts: &[Arc<Part>]) -> Count {
-        let mut product = 1;
-        for part in parts {
-            product = times(product, self.count_part(part));
-            if product == 0 {
-                break;
-            }
+    fn count_parts<'p, W: Weight>(
+        &mut self,
+        mut product: W,
+        mut parts: impl Iterator<Item = &'p Arc<Part>>,
+    ) -> W {
+        while product != W::ZERO
+            && let Some(part) = parts.next()
+        {
+            product = product.times(self.count_part(part));
         }
         product
     }
 
     #[inline(always)]
-    pub(super) fn count_part(&mut self, part: &Part) -> Count {
+    pub(super) fn count_part<W: Weight>(&mut self, part: &Part) -> W {
         match &part.tail {
             Some(tail) => self.count_tail(tail),
             None => self.count_loop(part, Share::WHOLE),

@@ -25,6 +25,7 @@ mod sets;
 mod shape;
 mod tail;
 mod verifier;
+mod weight;
 
 pub(crate) use backend::{Backends, Usage};
 pub(crate) use cuda::Device;

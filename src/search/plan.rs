@@ -61,6 +61,7 @@ pub(super) struct Step {
 /// How a loop counts one part for each of its candidates.
 #[derive(Debug)]
 pub(super) struct Factor {
+    pub(super) part: Arc<Part>,
     pub(super) narrowings: Box<[Narrowing]>,
     pub(super) formula: Formula,
     pub(super) recall: Option<Recall>,
@@ -68,9 +69,9 @@ pub(super) struct Factor {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Formula {
-    /// The part is one variable, whose set is the candidate's list.
+    /// The part is one variable or twins, whose set is the candidate's list.
     Degree(Narrowing),
-    /// The part is one variable, whose set is what that list has in common with an earlier set.
+    /// The same, but the set is what that list has in common with an earlier set.
     Common(Narrowing),
     General,
 }
@@ -82,7 +83,7 @@ pub(super) struct Recall {
     /// Tells the factors of one plan apart.
     pub(super) id: u32,
     /// What the count depends on, beyond the loop's variable and the given ones.
-    pub(super) others: [Option<usize>; RECALL_KEY - 1],
+    pub(super) others: [Option<u8>; RECALL_KEY - 1],
 }
 
 pub(super) const RECALL_KEY: usize = 3;
@@ -141,6 +142,8 @@ pub(super) struct Taken {
 pub(super) struct Tail {
     pub(super) groups: Box<[Twins]>,
     pub(super) taken: Box<[Taken]>,
+    /// The variables of `taken`.
+    pub(super) rivals: Box<[usize]>,
 }
 
 /// At most this many different sets in a tail: its formula looks at every combination of them.

@@ -175,34 +175,36 @@ impl Planner {
     }
 
     /// How to count a part once `fresh` is bound, its cost, and the chance that no set empties.
-    fn factor(&self, unbound: Variables, fresh: Variables, part: &Part) -> (Factor, f32, f32) {
+    fn factor(&self, unbound: Variables, fresh: Variables, part: &Arc<Part>) -> (Factor, f32, f32) {
         let (narrowings, own_cost, survival) = self.narrowings(unbound, fresh, part.variables);
-        let formula = match narrowings[..] {
-            [only] if part.variables.count_ones() == 1 && part.tail.is_some() => match only.operation {
-                Operation::Start => Formula::Degree(only),
-                Operation::Keep => Formula::Common(only),
+        let formula = match (&narrowings[..], part.tail.as_ref().map(|tail| &tail.groups[..])) {
+            // Twins have equal narrowings.
+            (&[first, ..], Some([twins])) if narrowings.len() == twins.count => match first.operation {
+                Operation::Start => Formula::Degree(first),
+                Operation::Keep => Formula::Common(first),
                 _ => Formula::General,
             },
             _ => Formula::General,
         };
         let afresh = match formula {
-            Formula::Degree(_) => part.cost,
-            Formula::Common(_) => own_cost * 0.8,
+            Formula::Degree(_) => 2.0,
+            Formula::Common(_) => own_cost * 0.8 / narrowings.len() as f32,
             Formula::General => 8.0 + own_cost + survival * part.cost,
         };
         let key = self.boundary(part.variables) & !self.given;
         let unneeded = self.boundary(unbound) & !self.given & !key;
         let recalled = RECALL_COST + afresh * NOVELTY.powi(unneeded.count_ones().min(3) as i32);
         let mut others = members(key & !fresh);
-        let recall =
-            (recalled < afresh && key & fresh != 0 && key.count_ones() as usize <= RECALL_KEY).then(|| {
-                Recall {
-                    id: part.id << 7 | fresh.trailing_zeros(),
-                    others: std::array::from_fn(|_| others.next()),
-                }
+        let recall = (recalled < afresh
+            && !matches!(formula, Formula::Degree(_))
+            && key & fresh != 0
+            && key.count_ones() as usize <= RECALL_KEY)
+            .then(|| Recall {
+                id: part.id << 7 | fresh.trailing_zeros(),
+                others: std::array::from_fn(|_| others.next().map(|variable| variable as u8)),
             });
         (
-            Factor { narrowings: narrowings.into(), formula, recall },
+            Factor { part: Arc::clone(part), narrowings: narrowings.into(), formula, recall },
             if recall.is_some() { recalled } else { afresh },
             survival,
         )
@@ -236,7 +238,7 @@ impl Planner {
                 };
                 cost += match operation {
                     Operation::Start => 3.0,
-                    _ => 10.0 + (typical_len + earlier.unwrap_or(typical_len)) / 4.0,
+                    _ => 8.0 + (typical_len + earlier.unwrap_or(typical_len)) / 8.0,
                 };
                 let Constraint { from, side, .. } = c;
                 narrowings.push(Narrowing {
@@ -385,7 +387,11 @@ impl Planner {
             }
             taken
         });
-        Some(Tail { taken: taken.collect(), groups: groups.into() })
+        Some(Tail {
+            rivals: members(rivals & !variables).collect(),
+            taken: taken.collect(),
+            groups: groups.into(),
+        })
     }
 
     fn tail_cost(&self, tail: &Tail, variables: Variables) -> f32 {
@@ -393,7 +399,7 @@ impl Planner {
         let intersections = (1 << tail.groups.len()) - tail.groups.len() - 1;
         let sizes = members(variables).filter_map(|variable| self.size(variable, variables));
         let mean_size = sizes.sum::<f32>() / variables.count_ones() as f32;
-        2.0 + 5.0 * lookups as f32 + intersections as f32 * (15.0 + mean_size / 2.0)
+        2.0 + 5.0 * lookups as f32 + intersections as f32 * (12.0 + mean_size / 4.0)
     }
 }
 

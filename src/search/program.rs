@@ -109,7 +109,7 @@ impl Program {
                 let vertex = if narrowing.from == seed.ends.0 { change.v } else { change.w };
                 match stage {
                     Stage::Heads => contents.adjacency[narrowing.side].lists().prefetch_head(vertex),
-                    Stage::Items => contents.adjacency[narrowing.side].lists().prefetch_items(vertex),
+                    Stage::Items => contents.adjacency[narrowing.side].lists().prefetch_to_search(vertex),
                 }
             }
         }

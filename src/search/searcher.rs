@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::intersect::Kernel;
 use super::job::{Job, Outcome};
 use super::memo::Memo;
-use super::plan::{Choice, IdBounds, Narrowing, Operation, Part, Step};
+use super::plan::{Choice, Factor, Formula, IdBounds, Narrowing, Part, Step};
 use super::sets::{Set, Sets};
 use crate::cache::{Classes, Contents};
 use crate::graph::{Name, Paged, VertexId};
@@ -228,14 +228,14 @@ impl<'a> Searcher<'a> {
         }
         // A lone leaf's list is only measured.
         let is_measured = |narrowing: &Narrowing| {
-            let is_lone = |part: &Part| {
-                part.variables == 1 << narrowing.variable
-                    && part.tail.as_ref().is_some_and(|t| t.taken.is_empty())
+            let is_its_degree = |factor: &Factor| {
+                matches!(factor.formula, Formula::Degree(_))
+                    && factor.part.variables >> narrowing.variable & 1 != 0
             };
-            narrowing.operation == Operation::Start && choice.step.parts.iter().any(|part| is_lone(part))
+            choice.step.factors.iter().any(is_its_degree)
         };
         for lists in choice.step.narrowings.iter().filter(|narrowing| !is_measured(narrowing)).map(lists) {
-            vertices.iter().for_each(|&vertex| lists.prefetch_items(vertex));
+            vertices.iter().for_each(|&vertex| lists.prefetch_to_search(vertex));
         }
     }
 

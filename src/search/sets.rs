@@ -1,10 +1,12 @@
 //! The candidate sets of a running search.
 
-use super::intersect::{Kernel, SLACK};
+use super::intersect::{Bound, Kernel, SLACK};
 use super::job::{Job, Moments};
 use super::plan::{Narrowing, Operation, Slot};
 use crate::cache::{Adjacency, Moment, Side};
 use crate::graph::{List, VertexId};
+
+const LONG: usize = if cfg!(test) { 2 } else { 128 };
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Set<'a> {
@@ -154,7 +156,7 @@ impl<'a> Sets<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn read(&mut self, narrowing: &Narrowing, vertex: VertexId) -> Set<'a> {
+    fn read(&mut self, narrowing: &Narrowing, vertex: VertexId) -> Set<'a> {
         match self.adjacency[narrowing.side].lists().plain(vertex) {
             Some(list) => Set::Borrowed(list),
             None => self.read_at(narrowing.side, vertex, self.moments.of(narrowing.constraint)),
@@ -261,16 +263,46 @@ impl<'a> Sets<'a> {
         }
     }
 
-    #[inline(never)]
-    pub(super) fn without(&mut self, set: Set<'a>, vertex: VertexId) -> Set<'a> {
-        let set = self.flat(set);
-        let (below, free) = self.room(set.len());
-        let mut len = 0;
-        for &item in resolve(set, below) {
-            free[len] = item;
-            len += usize::from(item != vertex);
+    /// The set without the vertices that these variables are bound to.
+    #[inline(always)]
+    pub(super) fn without(&mut self, set: Set<'a>, bound: &Bound, variables: &[usize]) -> Set<'a> {
+        if variables.is_empty() {
+            return set;
         }
+        // Copying a long set costs more than finding that there is no need.
+        if set.len() > LONG && !variables.iter().any(|&variable| self.contains(set, bound[variable])) {
+            return set;
+        }
+        let (set, kernel) = (self.flat(set), self.kernel);
+        let (below, free) = self.room(set.len());
+        let len = kernel.without(resolve(set, below), bound, variables, free);
         self.claim(len)
+    }
+
+    /// The length of a list that is not plain.
+    #[cold]
+    pub(super) fn read_len(&self, narrowing: &Narrowing, vertex: VertexId) -> usize {
+        let neighbours = &self.adjacency[narrowing.side];
+        neighbours.of(vertex).len() - neighbours.hidden(vertex, self.moments.of(narrowing.constraint)).count()
+    }
+
+    /// A bit for each of the vertices whose list has `member`.
+    #[cold]
+    pub(super) fn members_slowly(
+        &self,
+        vertices: &[VertexId],
+        narrowing: &Narrowing,
+        member: VertexId,
+    ) -> u32 {
+        let (link, moment) = (&self.adjacency[narrowing.side], self.moments.of(narrowing.constraint));
+        vertices.iter().rfold(0, |bits, &vertex| bits << 1 | u32::from(link.holds(vertex, member, moment)))
+    }
+
+    /// How much a set has in common with a vertex's list, whatever kind either is.
+    #[cold]
+    pub(super) fn common_slowly(&mut self, set: Set<'a>, narrowing: &Narrowing, vertex: VertexId) -> usize {
+        let list = self.read(narrowing, vertex);
+        self.common(set, list)
     }
 
     fn retain(&mut self, set: Set<'a>, keep: impl Fn(&Self, VertexId) -> bool) -> Set<'a> {

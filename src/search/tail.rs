@@ -1,10 +1,10 @@
 //! The number of ways to give variables different vertices, each from its own set.
 
-use super::count::times;
 use super::job::Count;
-use super::plan::{TAIL_SETS, Tail, Twins};
+use super::plan::{Slot, TAIL_SETS, Tail, Twins};
 use super::searcher::Searcher;
 use super::sets::Set;
+use super::weight::Weight;
 use crate::pattern::MAX_VARIABLES;
 
 /// For each combination of the tail's sets, a bit per set: how many free vertices are in them all.
@@ -12,15 +12,37 @@ type Sizes = [u64; 1 << TAIL_SETS];
 
 impl Searcher<'_> {
     #[inline(always)]
-    pub(super) fn count_tail(&mut self, tail: &Tail) -> Count {
-        let [twins] = tail.groups[..] else { return self.count_rivals(tail) };
-        let free = self.free_in(self.sets.get(twins.slot), tail);
-        if twins.count == 1 { free.into() } else { falling(free, twins.count) }
+    pub(super) fn count_tail<W: Weight>(&mut self, tail: &Tail) -> W {
+        match tail.groups[..] {
+            [twins] => falling(self.free_in(self.sets.get(twins.slot), tail), twins.count),
+            [Twins { slot: a, count: 1 }, Twins { slot: b, count: 1 }] => W::of(self.count_two([a, b], tail)),
+            _ => W::of_wide(self.count_rivals(tail)),
+        }
+    }
+
+    /// The commonest case of [`Searcher::count_rivals`].
+    fn count_two(&mut self, slots: [Slot; 2], tail: &Tail) -> u64 {
+        let (a, b, mark) = (self.sets.get(slots[0]), self.sets.get(slots[1]), self.sets.mark());
+        let (mut in_a, mut in_b, mut in_both) =
+            (a.len() as u64, b.len() as u64, self.sets.common(a, b) as u64);
+        self.sets.release(mark);
+        for taken in &tail.taken {
+            let vertex = self.bound[taken.variable % MAX_VARIABLES];
+            let holds = |set, bit: usize| {
+                u64::from(
+                    taken.certainly_in & bit != 0
+                        || (taken.maybe_in & bit != 0 && self.sets.contains(set, vertex)),
+                )
+            };
+            let (first, second) = (holds(a, 1), holds(b, 2));
+            (in_a, in_b, in_both) = (in_a - first, in_b - second, in_both - first * second);
+        }
+        in_a * in_b - in_both
     }
 
     /// How many members of a tail's only set no bound variable holds.
     #[inline(always)]
-    pub(super) fn free_in(&self, set: Set<'_>, tail: &Tail) -> u64 {
+    fn free_in(&self, set: Set<'_>, tail: &Tail) -> u64 {
         let mut free = set.len() as u64;
         for taken in &tail.taken {
             let vertex = self.bound[taken.variable % MAX_VARIABLES];
@@ -73,9 +95,13 @@ impl<'a> Searcher<'a> {
 }
 
 /// `n · (n - 1) · …`, with `k` factors.
-#[inline]
-fn falling(n: u64, k: usize) -> Count {
-    (0..k as u64).fold(1, |product, used| times(product, n.saturating_sub(used).into()))
+#[inline(always)]
+pub(super) fn falling<W: Weight>(n: u64, k: usize) -> W {
+    let mut product = W::of(n);
+    for used in 1..k as u64 {
+        product = product.times(W::of(n.saturating_sub(used)));
+    }
+    if k == 0 { W::ONE } else { product }
 }
 
 /// Inclusion and exclusion for up to four variables, whose terms cannot overflow.
@@ -141,7 +167,7 @@ impl Deal<'_> {
         let unit: usize = self.groups[..group].iter().map(|twins| twins.count + 1).product();
         let left = state / unit % (self.groups[group].count + 1);
         for placed in 0..=left.min(free as usize) {
-            let ways = times(ways, times(binomial(left, placed), falling(free, placed)));
+            let ways = ways.times(binomial(left, placed)).times(falling(free, placed));
             self.from(open & (open - 1), state - placed * unit, free - placed as u64, ways);
         }
     }
@@ -190,8 +216,8 @@ mod tests {
 
     #[test]
     fn huge_numbers_stick_at_the_maximum() {
-        assert_eq!(falling(1000, 100), Count::MAX);
-        assert_eq!(falling(99, 100), 0);
+        assert_eq!(falling::<Count>(1000, 100), Count::MAX);
+        assert_eq!(falling::<Count>(99, 100), 0);
         assert_eq!(binomial(127, 63), 11_975_573_020_964_041_433_067_793_888_190_275_875);
     }
 }

@@ -3,8 +3,9 @@
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
+use std::sync::LazyLock;
 
-use super::{Edit, Moves, Portable, REACH};
+use super::{Edit, Moves, NEAREST, Portable, REACH};
 use crate::graph::head::{Head, LEN_BITS, START_SHIFT};
 
 const LANES: usize = 16;
@@ -16,15 +17,18 @@ pub(super) struct Avx512(());
 impl Avx512 {
     #[inline(always)]
     pub(super) fn detect() -> Option<Self> {
-        let present = is_x86_feature_detected!("avx512f")
-            && is_x86_feature_detected!("bmi2")
-            && is_x86_feature_detected!("popcnt");
-        present.then_some(Self(()))
+        static PRESENT: LazyLock<bool> = LazyLock::new(|| {
+            is_x86_feature_detected!("avx512f")
+                && is_x86_feature_detected!("avx512vl")
+                && is_x86_feature_detected!("bmi2")
+                && is_x86_feature_detected!("popcnt")
+        });
+        PRESENT.then_some(Self(()))
     }
 
     #[inline(always)]
     pub(super) fn run<E: Edit<u32>>(self, edit: E) -> E::Output {
-        #[target_feature(enable = "avx512f,bmi2,popcnt")]
+        #[target_feature(enable = "avx512f,avx512vl,bmi2,popcnt")]
         fn compiled<E: Edit<u32>>(vectors: Avx512, edit: E) -> E::Output {
             edit.apply(vectors)
         }
@@ -32,20 +36,26 @@ impl Avx512 {
         unsafe { compiled(self, edit) }
     }
 
-    /// Copies `len` items, at most two vectors of them. The two ranges may overlap.
+    /// Moves the items of `window` that stay inside it by one lane, as `shift` says.
     #[inline(always)]
-    fn copy(self, items: &mut [u32], from: usize, to: usize, len: usize) {
-        assert!(len <= 2 * LANES && from.max(to) + len <= items.len());
-        let (mask, items) = ((1u64 << len) - 1, items.as_mut_ptr().cast::<i32>());
-        let (low, high) = (mask as u16, (mask >> LANES) as u16);
-        // SAFETY: `self` proves the features, and the lanes in the masks are inside `items`.
+    fn shift_within(self, window: &mut [u32], shift: impl Fn(__m512i, u32) -> (__m512i, u32)) {
+        assert!((1..=LANES).contains(&window.len()));
+        let first = window.as_mut_ptr();
+        let start = first.min(line_of(first.wrapping_add(window.len() - 1)));
+        let lanes = ((1 << window.len()) - 1) << ((first.addr() - start.addr()) / size_of::<u32>());
+        // SAFETY: `self` proves the features, and the lanes in both masks are inside `window`.
         unsafe {
-            let first = _mm512_maskz_loadu_epi32(low, items.add(from));
-            let second = _mm512_maskz_loadu_epi32(high, items.wrapping_add(from + LANES));
-            _mm512_mask_storeu_epi32(items.add(to), low, first);
-            _mm512_mask_storeu_epi32(items.wrapping_add(to + LANES), high, second);
+            let (shifted, filled) = shift(_mm512_maskz_loadu_epi32(lanes as u16, start.cast()), lanes);
+            _mm512_mask_storeu_epi32(start.cast(), (filled & lanes) as u16, shifted);
         }
     }
+}
+
+/// A load waits for every cache line that it spans, even through lanes that are masked out. So
+/// vectors are placed to span only lines that the items do.
+#[inline(always)]
+fn line_of(item: *mut u32) -> *mut u32 {
+    item.map_addr(|address| address & !(size_of::<__m512i>() - 1))
 }
 
 impl Moves<u32> for Avx512 {
@@ -53,17 +63,20 @@ impl Moves<u32> for Avx512 {
     fn rank(self, mut list: &[u32], key: u32) -> usize {
         const VECTORS: usize = 4;
         let mut rank = 0;
-        while list.len() >= VECTORS * LANES {
+        while list.len() > (VECTORS - 1) * LANES {
             let half = list.len() / 2;
             let skipped = std::hint::select_unpredictable(list[half - 1] < key, half, 0);
             (rank, list) = (rank + skipped, &list[skipped..][..list.len() - half]);
         }
-        let mask = (1u64 << list.len()) - 1;
+        let first = list.as_ptr().cast_mut();
+        let (start, last) = (line_of(first), line_of(first.wrapping_add(list.len().saturating_sub(1))));
+        let lanes = ((1u64 << list.len()) - 1) << ((first.addr() - start.addr()) / size_of::<u32>());
         for at in (0..VECTORS).map(|vector| vector * LANES) {
-            let mask = (mask >> at) as u16;
-            // SAFETY: `self` proves the features, and the lanes in the mask are inside `list`.
+            let mask = (lanes >> at) as u16;
+            // SAFETY: `self` proves the features. The lanes in the mask are inside `list`, and past
+            // its last line there are none.
             let less = unsafe {
-                let items = _mm512_maskz_loadu_epi32(mask, list.as_ptr().wrapping_add(at).cast());
+                let items = _mm512_maskz_loadu_epi32(mask, start.wrapping_add(at).min(last).cast());
                 _mm512_mask_cmplt_epu32_mask(mask, items, _mm512_set1_epi32(key as i32))
             };
             rank += u32::from(less).count_ones() as usize;
@@ -73,39 +86,43 @@ impl Moves<u32> for Avx512 {
 
     #[inline(always)]
     fn up(self, items: &mut [u32]) {
-        let mut left = items.len() - 1;
-        while left > 2 * LANES {
-            left -= 2 * LANES;
-            self.copy(items, left, left + 1, 2 * LANES);
+        let mut len = items.len();
+        while len > LANES {
+            len -= LANES;
+            items.copy_within(len - 1..len - 1 + LANES, len);
         }
-        self.copy(items, 0, 1, left);
+        // SAFETY: `self` proves the features.
+        self.shift_within(&mut items[..len], |all, lanes| {
+            (unsafe { _mm512_alignr_epi32::<15>(all, all) }, lanes << 1)
+        });
     }
 
     #[inline(always)]
     fn down(self, mut items: &mut [u32]) {
-        while items.len() > 2 * LANES + 1 {
-            self.copy(items, 1, 0, 2 * LANES);
-            items = &mut items[2 * LANES..];
+        while items.len() > LANES {
+            items.copy_within(1..=LANES, 0);
+            items = &mut items[LANES..];
         }
-        self.copy(items, 1, 0, items.len() - 1);
+        // SAFETY: `self` proves the features.
+        self.shift_within(items, |all, lanes| (unsafe { _mm512_alignr_epi32::<1>(all, all) }, lanes >> 1));
     }
 
     #[inline(always)]
     fn push_along(self, heads: &mut [Head; REACH + 1]) -> Option<usize> {
-        const { assert!(REACH >= LANES) };
+        const { assert!(NEAREST * size_of::<Head>() == size_of::<__m256i>() && REACH >= NEAREST) };
         let first = heads.as_mut_ptr().cast::<i32>();
         // SAFETY: `self` proves the features, a head is a `u32`, and there are more than a vector of them.
         unsafe {
-            let (own, next) = (_mm512_loadu_epi32(first), _mm512_loadu_epi32(first.add(1)));
-            let lens = _mm512_and_si512(own, _mm512_set1_epi32((1 << LEN_BITS) - 1));
-            let ends = _mm512_add_epi32(_mm512_srli_epi32::<START_SHIFT>(own), lens);
-            let roomy = _mm512_cmplt_epu32_mask(ends, _mm512_srli_epi32::<START_SHIFT>(next));
+            let (own, next) = (_mm256_loadu_epi32(first), _mm256_loadu_epi32(first.add(1)));
+            let lens = _mm256_and_si256(own, _mm256_set1_epi32((1 << LEN_BITS) - 1));
+            let ends = _mm256_add_epi32(_mm256_srli_epi32::<{ START_SHIFT as i32 }>(own), lens);
+            let roomy = _mm256_cmplt_epu32_mask(ends, _mm256_srli_epi32::<{ START_SHIFT as i32 }>(next));
             if roomy == 0 {
                 return Moves::<u32>::push_along(Portable, heads);
             }
             let room = first.add(roomy.trailing_zeros() as usize).cast::<Head>().read().range().end;
-            let pushed = _mm512_add_epi32(next, _mm512_set1_epi32(1 << START_SHIFT));
-            _mm512_mask_storeu_epi32(first.add(1), !roomy & (roomy - 1), pushed);
+            let pushed = _mm256_add_epi32(next, _mm256_set1_epi32(1 << START_SHIFT));
+            _mm256_mask_storeu_epi32(first.add(1), !roomy & (roomy - 1), pushed);
             Some(room)
         }
     }

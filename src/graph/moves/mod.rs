@@ -8,6 +8,9 @@ use super::head::Head;
 /// How many lists one insertion may push along.
 pub(super) const REACH: usize = 40;
 
+/// How many of those it is sure to look at.
+pub(super) const NEAREST: usize = 8;
+
 pub(crate) trait Moves<T>: Copy {
     /// How many items are less than `key`.
     fn rank(self, list: &[T], key: T) -> usize;

@@ -13,17 +13,22 @@ mod x86;
 /// An output buffer needs this much room beyond the shorter input: vectors are stored whole.
 pub(crate) const SLACK: usize = 16;
 
-/// When one list is this many times longer, searching it beats scanning it.
-const GALLOP_FROM: usize = 48;
+/// The vertex of each variable.
+pub(crate) type Bound = [u32; 128];
 
 /// One implementation of the set operations. Only those the processor can run are ever made.
 #[derive(Clone, Copy)]
 pub(crate) struct Kernel {
     pub(crate) name: &'static str,
-    /// The shorter list comes first and is not empty.
+    operations: &'static Operations,
+}
+
+struct Operations {
     intersect: fn(&[u32], &[u32], &mut [u32]) -> usize,
     count: fn(&[u32], &[u32]) -> usize,
     contains: fn(&[u32], u32) -> bool,
+    members: fn(&[u32], &[u32]) -> u32,
+    without: fn(&[u32], &Bound, &[usize], &mut [u32]) -> usize,
 }
 
 impl Kernel {
@@ -41,28 +46,30 @@ impl Kernel {
     /// Writes the common items to the front of `out`, in order, and returns their number.
     #[inline]
     pub(crate) fn intersect(&self, a: &[u32], b: &[u32], out: &mut [u32]) -> usize {
-        match by_length(a, b) {
-            ([], _) => 0,
-            (short, long) if long.len() / GALLOP_FROM > short.len() => {
-                scalar::gallop(short, long).zip(out).map(|(item, place)| *place = item).count()
-            }
-            (short, long) => (self.intersect)(short, long, out),
-        }
+        (self.operations.intersect)(a, b, out)
     }
 
     /// The number of common items.
     #[inline]
     pub(crate) fn count(&self, a: &[u32], b: &[u32]) -> usize {
-        match by_length(a, b) {
-            ([], _) => 0,
-            (short, long) if long.len() / GALLOP_FROM > short.len() => scalar::gallop(short, long).count(),
-            (short, long) => (self.count)(short, long),
-        }
+        (self.operations.count)(a, b)
     }
 
     #[inline]
     pub(crate) fn contains(&self, list: &[u32], item: u32) -> bool {
-        (self.contains)(list, item)
+        (self.operations.contains)(list, item)
+    }
+
+    /// A bit for each of at most 16 items that is in the list.
+    #[inline]
+    pub(crate) fn members(&self, items: &[u32], list: &[u32]) -> u32 {
+        (self.operations.members)(items, list)
+    }
+
+    /// As [`Kernel::intersect`], for the items that none of these variables is bound to.
+    #[inline]
+    pub(crate) fn without(&self, list: &[u32], bound: &Bound, variables: &[usize], out: &mut [u32]) -> usize {
+        (self.operations.without)(list, bound, variables, out)
     }
 }
 
@@ -70,11 +77,6 @@ impl Default for Kernel {
     fn default() -> Self {
         Self::available().next().unwrap_or(scalar::KERNEL)
     }
-}
-
-#[inline(always)]
-fn by_length<'a>(a: &'a [u32], b: &'a [u32]) -> (&'a [u32], &'a [u32]) {
-    if a.len() <= b.len() { (a, b) } else { (b, a) }
 }
 
 #[cfg(test)]
@@ -97,6 +99,18 @@ mod tests {
                     let len = kernel.intersect(&a, &b, &mut out);
                     assert_eq!(out[..len], want, "{}", kernel.name);
                     assert_eq!(kernel.count(&a, &b), want.len(), "{}", kernel.name);
+                    let few = &a[..a.len().min(16)];
+                    let bits = few.iter().rfold(0, |bits, item| bits << 1 | u32::from(b.contains(item)));
+                    assert_eq!(kernel.members(few, &b), bits, "{}", kernel.name);
+                    let bound = std::array::from_fn(|variable| b.get(variable).copied().unwrap_or(0));
+                    let (variables, mut out) = ([0, 2, 127], vec![0; a.len() + super::SLACK]);
+                    let is_free = |item: &u32| variables.iter().all(|&variable| bound[variable] != *item);
+                    let len = kernel.without(&a, &bound, &variables, &mut out);
+                    assert!(
+                        a.iter().copied().filter(is_free).eq(out[..len].iter().copied()),
+                        "{}",
+                        kernel.name
+                    );
                     for item in a.iter().copied().take(40).chain([0]) {
                         assert_eq!(kernel.contains(&b, item), b.contains(&item), "{}", kernel.name);
                     }

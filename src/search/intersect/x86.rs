@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 
 use super::SLACK;
-use super::vector::{Vector, kernel};
+use super::vector::{Vector, compiled, kernel};
 
 kernel!(avx512, __m512i, "avx512f,bmi2,popcnt", is_x86_feature_detected!("avx512f") && has_bit_tricks());
 kernel!(avx2, __m256i, "avx2,bmi2,popcnt", is_x86_feature_detected!("avx2") && has_bit_tricks());
@@ -15,7 +15,7 @@ fn has_bit_tricks() -> bool {
 
 impl Vector for __m512i {
     const LANES: usize = 16;
-    const KEYS: usize = 8;
+    const KEYS: usize = 32;
 
     #[inline(always)]
     unsafe fn load(items: &[u32]) -> Self {
@@ -29,25 +29,26 @@ impl Vector for __m512i {
         unsafe { _mm512_cmpeq_epi32_mask(self, _mm512_set1_epi32(key as i32)) }.into()
     }
 
-    /// Puts four keys in every quarter of a vector and turns them round, so that each lane meets each.
+    /// A binary search in every lane at once, with the keys in two vectors.
     #[inline(always)]
     unsafe fn find_any(self, keys: &[u32]) -> u32 {
-        // SAFETY: the caller vouches for AVX-512, and lanes outside the mask are not read.
+        // SAFETY: the caller vouches for AVX-512, and lanes outside the masks are not read.
         unsafe {
-            let filler = _mm512_set1_epi32(keys[0] as i32);
-            let keys =
-                _mm512_mask_loadu_epi32(filler, ((1u32 << keys.len()) - 1) as u16, keys.as_ptr().cast());
-            let mut least =
-                [_mm512_shuffle_i32x4::<0x00>(keys, keys), _mm512_shuffle_i32x4::<0x55>(keys, keys)];
-            for four in &mut least {
-                let a = _mm512_xor_si512(self, *four);
-                let b = _mm512_xor_si512(self, _mm512_shuffle_epi32::<0x39>(*four));
-                let c = _mm512_xor_si512(self, _mm512_shuffle_epi32::<0x4e>(*four));
-                let d = _mm512_xor_si512(self, _mm512_shuffle_epi32::<0x93>(*four));
-                *four = _mm512_min_epu32(_mm512_min_epu32(a, b), _mm512_min_epu32(c, d));
+            let (lanes, filler) = ((1u64 << keys.len()) - 1, _mm512_set1_epi32(keys[keys.len() - 1] as i32));
+            // A load waits for the cache lines under its idle lanes too, so an idle one stays put.
+            let upper = keys.as_ptr().add(Self::LANES * usize::from(keys.len() > Self::LANES));
+            let low = _mm512_mask_loadu_epi32(filler, lanes as u16, keys.as_ptr().cast());
+            let high = _mm512_mask_loadu_epi32(filler, (lanes >> Self::LANES) as u16, upper.cast());
+            let in_high =
+                _mm512_cmple_epu32_mask(_mm512_broadcastd_epi32(_mm512_castsi512_si128(high)), self);
+            // The last key that is not greater than the lane, or else the first.
+            let mut at = _mm512_maskz_set1_epi32(in_high, 16);
+            for step in [8, 4, 2, 1] {
+                let further = _mm512_or_si512(at, _mm512_set1_epi32(step));
+                let fits = _mm512_cmple_epu32_mask(_mm512_permutex2var_epi32(low, further, high), self);
+                at = _mm512_mask_mov_epi32(at, fits, further);
             }
-            let least = _mm512_min_epu32(least[0], least[1]);
-            _mm512_testn_epi32_mask(least, least).into()
+            _mm512_cmpeq_epi32_mask(_mm512_permutex2var_epi32(low, at, high), self).into()
         }
     }
 
