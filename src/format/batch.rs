@@ -20,7 +20,7 @@ const _: () = assert!(MAX_TERSE <= Terse::MOST);
 pub(crate) struct Batch {
     /// These come before `events`, and only from a reader that has been allowed to give them.
     pub(crate) terse: Terse,
-    /// How many more of them it may take.
+    /// How many of them it may take.
     terse_room: usize,
     /// An unreadable line is here as `Op::Malformed`, whose cause does not name the place.
     pub(crate) events: Vec<Event>,
@@ -58,19 +58,24 @@ impl Batch {
 
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        self.events.len() >= MAX_EVENTS || (self.terse_room == 0 && self.terse.len() > 0)
+        self.events.len() >= MAX_EVENTS || self.terse.len() >= self.terse_room.max(1)
     }
 
     #[inline(always)]
     pub(super) fn takes_terse(&self) -> bool {
-        self.terse_room > 0 && self.events.is_empty()
+        self.room_for_terse() > 0
+    }
+
+    #[inline(always)]
+    pub(super) fn room_for_terse(&self) -> usize {
+        if self.events.is_empty() { self.terse_room - self.terse.len() } else { 0 }
     }
 
     /// The batch must [take](Batch::takes_terse) it. A terse event is never rejected, so it needs no line.
     #[inline(always)]
     pub(super) fn push_terse(&mut self, adds: bool, ids: [u32; 2], label: Option<&str>) {
+        let label = self.terse.label(label);
         self.terse.push(adds, ids, label);
-        self.terse_room -= 1;
     }
 
     #[inline(always)]

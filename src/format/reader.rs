@@ -92,9 +92,9 @@ impl Reader {
         self.options.properties = names.to_vec();
     }
 
-    /// Lets batches have [`Batch::terse`] events. The first has few, so that other threads get work soon.
+    /// Lets batches have [`Batch::terse`] events. The first ones have few, so that other threads get work soon.
     pub(crate) fn allow_terse(&mut self) {
-        self.terse_room = MAX_TERSE.div_ceil(16);
+        self.terse_room = MAX_TERSE.div_ceil(32);
     }
 
     /// Waits for the first line unless the format was named, and loses no event. `None` if the
@@ -114,7 +114,7 @@ impl Reader {
     /// first. False at the end of the input. An error names its place, and ends the input.
     pub(crate) fn read(&mut self, batch: &mut Batch) -> Result<bool, Error> {
         batch.reset(&self.name, self.terse_room);
-        self.terse_room = MAX_TERSE.min(self.terse_room * 16);
+        self.terse_room = MAX_TERSE.min(self.terse_room * 4);
         if self.failure.is_none() {
             self.failure = self.fill(batch).err();
         }

@@ -109,6 +109,11 @@ impl Entries {
         self.near.get(vertex).len() + self.far.get(vertex).len()
     }
 
+    #[inline(always)]
+    pub(super) fn has_several(&self, vertex: VertexId) -> bool {
+        self.near.plain_len(vertex).is_some_and(|len| len > 1) || self.len_of(vertex) > 1
+    }
+
     /// Every entry and its vertex, in no particular order.
     pub(super) fn iter(&self) -> impl Iterator<Item = (VertexId, Entry)> + '_ {
         let near = self.near.iter().flat_map(|(v, list)| list.iter().map(move |key| (v, Entry::of_key(key))));

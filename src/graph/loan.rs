@@ -38,7 +38,7 @@ impl Loan {
     /// The reverse of [`Loan::add`], for when both ends stay. No `label` stands for any.
     #[inline(always)]
     pub(crate) fn remove(&mut self, store: &Store, (src, dst): Pair, label: Option<LabelId>) -> Attempt {
-        let stays = |end| self.edges.entries().len_of(end) > 1 || store.is_declared(end);
+        let stays = |end| self.edges.entries().has_several(end) || store.is_declared(end);
         if !stays(src) || !stays(dst) {
             return Attempt::Refused;
         }

@@ -39,12 +39,17 @@ impl Terse {
         self.labels = Labels::default();
     }
 
+    /// What [`Terse::push`] takes for a label. At most one may be asked for per event.
+    #[inline]
+    pub(crate) fn label(&mut self, label: Option<&str>) -> u16 {
+        label.map_or(UNLABELLED, |label| self.labels.record(label)) as u16
+    }
+
     /// The ids are those that [`Name::of`] makes numbers of.
     #[inline(always)]
-    pub(crate) fn push(&mut self, adds: bool, ids: [u32; 2], label: Option<&str>) {
+    pub(crate) fn push(&mut self, adds: bool, ids: [u32; 2], label: u16) {
         debug_assert!(self.len() < Self::MOST);
-        let label = label.map_or(UNLABELLED, |label| self.labels.record(label));
-        self.edges.push(TerseEdge { ids, label: label as u16, adds });
+        self.edges.push(TerseEdge { ids, label, adds });
     }
 
     pub(crate) fn event(&self, index: usize) -> Event {
@@ -57,7 +62,7 @@ impl Terse {
 }
 
 impl Event {
-    /// What [`Terse::push`] takes, if the event says no more than that.
+    /// Whether it adds, its ids and its label, if the event says no more than that.
     #[inline]
     pub(crate) fn as_terse(&self) -> Option<(bool, [u32; 2], Option<&str>)> {
         let (Op::AddEdge(edge) | Op::RemoveEdge(edge)) = &self.op else { return None };

@@ -3,12 +3,15 @@
 //! Rounds last from a few hundred microseconds, so starting threads for each would show.
 #![allow(unsafe_code)]
 
+mod placement;
+
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, unbounded};
 use parking_lot::Mutex;
+use placement::{Placement, ThreadId};
 
 /// How long a thread looks for its next message before it sleeps: about what a wake-up costs.
 const PATIENCE: Duration = Duration::from_micros(100);
@@ -22,18 +25,19 @@ struct Helper {
     jobs: Sender<Job<'static>>,
     done: Receiver<thread::Result<()>>,
     thread: JoinHandle<()>,
+    id: ThreadId,
 }
 
 pub(crate) struct Workers {
     len: usize,
     /// Started on first use. The lock also keeps two runs from mixing their replies.
-    helpers: Mutex<Vec<Helper>>,
+    helpers: Mutex<(Vec<Helper>, Placement)>,
 }
 
 impl Workers {
     /// `threads` counts the calling thread.
     pub(crate) fn new(threads: usize) -> Self {
-        Self { len: threads.clamp(1, MOST_THREADS), helpers: Mutex::new(Vec::new()) }
+        Self { len: threads.clamp(1, MOST_THREADS), helpers: Mutex::default() }
     }
 
     #[inline]
@@ -48,11 +52,12 @@ impl Workers {
 
     /// Calls `job(i)` for every `i` from 1 below `len()` while this thread calls `own`.
     pub(crate) fn run_beside<R>(&self, job: Job<'_>, own: impl FnOnce() -> R) -> R {
-        let mut helpers = self.helpers.lock();
+        let (helpers, placement) = &mut *self.helpers.lock();
         while helpers.len() + 1 < self.len {
             let index = helpers.len() + 1;
             helpers.push(Helper::start(index));
         }
+        placement.keep_apart(helpers.iter().map(|helper| helper.id));
         // SAFETY: only the lifetime changes. A helper replies after its last use of the job, and
         // nothing below can return or unwind before every helper has replied or ended.
         let job = unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) };
@@ -76,7 +81,9 @@ impl Default for Workers {
 impl Helper {
     fn start(index: usize) -> Self {
         let ((jobs, inbox), (outbox, done)) = (unbounded::<Job<'static>>(), unbounded());
+        let (introduce, introduction) = unbounded();
         let serve = move || {
+            _ = introduce.send(ThreadId::current());
             while let Some(reply) = receive(&inbox).map(|job| catch_unwind(AssertUnwindSafe(|| job(index)))) {
                 if outbox.send(reply).is_err() {
                     break;
@@ -84,17 +91,14 @@ impl Helper {
             }
         };
         let builder = thread::Builder::new().name(format!("worker-{index}"));
-        Self {
-            jobs,
-            done,
-            thread: builder.spawn(serve).expect("the system refused to start a worker thread"),
-        }
+        let thread = builder.spawn(serve).expect("the system refused to start a worker thread");
+        Self { jobs, done, thread, id: introduction.recv().expect("a worker first says who it is") }
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        for Helper { jobs, thread, .. } in self.helpers.get_mut().drain(..) {
+        for Helper { jobs, thread, .. } in self.helpers.get_mut().0.drain(..) {
             drop(jobs);
             // A helper catches its jobs' panics, so there is none to pass on.
             let _ = thread.join();

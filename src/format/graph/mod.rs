@@ -1,22 +1,26 @@
 //! The `v`/`e` format of the subgraph matching literature.
 
+mod terse;
+
 use super::lines::Lines;
 use super::{Batch, excerpt, significant};
 use crate::graph::Text;
 use crate::monitor::{EdgeFields, Op};
 use crate::{Error, Event};
 
-const ONES: u64 = u64::MAX / 255;
-
 /// Parses the lines at hand until the batch is full.
 pub(super) fn parse_lines(lines: &mut Lines, batch: &mut Batch) {
     loop {
         let (text, first) = (lines.at_hand(), lines.number());
         let (mut at, mut number) = (0, first);
-        while !batch.is_full()
-            && let Some(next) =
-                push_terse(text, at, batch).or_else(|| push_plain(text, at, number + 1, batch))
-        {
+        loop {
+            let (next, count) =
+                if batch.takes_terse() { terse::push_lines(text, at, batch) } else { (at, 0) };
+            (at, number) = (next, number + count);
+            let Some(next) = (!batch.is_full()).then(|| push_plain(text, at, number + 1, batch)).flatten()
+            else {
+                break;
+            };
             (at, number) = (next, number + 1);
         }
         lines.consume(at, number - first);
@@ -76,43 +80,6 @@ fn vertex(id: &str, label: Option<&str>) -> Op {
     Op::AddVertex { id: Text::new(id), label: label.map(Text::new), props: None }
 }
 
-/// The fastest path, for an `e` or `-e` line with numeric ids. As [`push_plain`].
-#[inline(always)]
-fn push_terse(text: &str, start: usize, batch: &mut Batch) -> Option<usize> {
-    let line: &[u8; 32] = text.as_bytes().get(start..)?.first_chunk().filter(|_| batch.takes_terse())?;
-    let removes = line[0] == b'-';
-    let kind_at = usize::from(removes);
-    let [b'e', b' '] = line[kind_at..kind_at + 2] else { return None };
-    let (src, b' ', at) = number(line, kind_at + 2)? else { return None };
-    let (dst, end, at) = number(line, at)?;
-    let (label, end, next) = match end {
-        b' ' => word(text, start + at).map(|(label, end, at)| (Some(label), end, at))?,
-        _ => (None, end, start + at),
-    };
-    if end != b'\n' {
-        return None;
-    }
-    batch.push_terse(!removes, [src, dst], label);
-    Some(next)
-}
-
-/// As [`word`], for one to eight digits that are the spelling of a number.
-#[inline(always)]
-fn number(line: &[u8; 32], start: usize) -> Option<(u32, u8, usize)> {
-    let digits = u64::from_le_bytes(*line.get(start..)?.first_chunk()?) ^ (ONES * 0x30);
-    // A carry spoils only the bytes after the first one that is found.
-    let length = ((digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80)).trailing_zeros() as usize / 8;
-    if length == 0 || (digits as u8 == 0) & (length > 1) {
-        return None;
-    }
-    // Each step joins neighbouring groups of digits.
-    let ones = digits << (64 - 8 * length);
-    let twos = (ones.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (twos.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-    let number = (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32;
-    Some((number, *line.get(start + length)?, start + length + 1))
-}
-
 /// The fast path, for an `e`, `-e` or `v` line of ASCII words with single spaces. Pushes what
 /// [`parse_line`] would give and returns where the next line starts, or does nothing.
 #[inline(always)]
@@ -143,6 +110,7 @@ fn push_plain(text: &str, start: usize, number: u64, batch: &mut Batch) -> Optio
 /// eight bytes at a time, so it gives up near the end of `text`.
 #[inline(always)]
 fn word(text: &str, start: usize) -> Option<(&str, u8, usize)> {
+    const ONES: u64 = u64::MAX / 255;
     let mut at = start;
     loop {
         let eight = u64::from_le_bytes(*text.as_bytes().get(at..)?.first_chunk()?);
