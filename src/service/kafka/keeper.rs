@@ -90,6 +90,10 @@ impl Schedule {
         self.saved.lock().steps != self.steps
     }
 
+    pub(super) fn is_under_way(&self) -> bool {
+        Arc::strong_count(&self.saved) > 1
+    }
+
     /// The first is due at once, so that neither `--graph` nor a long replay is needed twice.
     pub(super) fn is_due(&mut self) -> bool {
         let (mut saved, now) = (self.saved.lock(), Instant::now());
@@ -98,10 +102,11 @@ impl Schedule {
             self.last_try = Some(now);
         }
         metrics::gauge!("motifwatch_snapshot_age_seconds").set(now - saved.time);
-        Arc::strong_count(&self.saved) == 1 && self.last_try.is_none_or(|tried| now - tried >= self.interval)
+        !self.is_under_way() && self.last_try.is_none_or(|tried| now - tried >= self.interval)
     }
 
     pub(super) fn freeze(&mut self, engine: &Engine) -> Frozen {
+        debug_assert!(!self.is_under_way(), "there is memory for only one copy");
         let moment = Moment { steps: self.steps, time: Instant::now() };
         let image = engine.image();
         let pause = moment.time.elapsed();
@@ -133,7 +138,8 @@ impl Keeper<'_> {
     }
 
     fn keep(&mut self, Job { frozen, checkpoint, progress_offset }: Job) -> Result<(), Error> {
-        let Frozen { image, moment, pause, saved } = frozen;
+        // In this order, so that the image is always freed before `saved` says that it is.
+        let Frozen { saved, moment, pause, image } = frozen;
         let (number, start) = (checkpoint.number, Instant::now());
         if self.newest.as_ref().is_some_and(|newest| newest.number == number) {
             return Ok(());

@@ -10,6 +10,7 @@ use super::keeper::Schedule;
 use super::parcel::{Outlet, Packer, Shipment, Work};
 use super::progress::{self, Step};
 use crate::Error;
+use crate::service::Staged;
 
 /// How often an idle engine looks whether a snapshot is due.
 const TICK: Duration = Duration::from_millis(100);
@@ -47,6 +48,7 @@ impl Stream<'_> {
                 Ok(batch) => self.perform(Work::Batch(&batch), Task::Process(&batch.events))?,
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => {
+                    self.await_snapshot()?;
                     return self.snapshot_if(|schedule| schedule.is_behind());
                 }
             }
@@ -64,6 +66,16 @@ impl Stream<'_> {
         }
         self.schedule.iter_mut().for_each(Schedule::note_step);
         self.outlet.ship(Shipment::Feed(staged))
+    }
+
+    /// Lets a periodic snapshot end, so that there are never two copies of the graph.
+    fn await_snapshot(&self) -> Result<(), Error> {
+        while self.schedule.as_ref().is_some_and(Schedule::is_under_way) {
+            // This fails if the publisher has, and then the copy may be stuck in its queue.
+            self.outlet.ship(Shipment::Feed(Staged::default()))?;
+            std::thread::sleep(TICK / 10);
+        }
+        Ok(())
     }
 
     fn snapshot_if(&mut self, wanted: impl FnOnce(&mut Schedule) -> bool) -> Result<(), Error> {
