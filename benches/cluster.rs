@@ -78,7 +78,7 @@ fn measure(folder: &Path, semantics: &str, processes: usize) -> Result<Figures> 
 /// Prints a table, and returns the share of one process's memory that the largest of four takes.
 fn compare(folder: &Path, semantics: &str, edges: u64) -> Result<f64> {
     println!("\n{semantics}");
-    println!("processes  peak MiB  of 1  load s   events/s  bytes/edge  bytes/event");
+    println!("processes  peak MiB  of 1  load s   events/s  bytes/edge  bytes/event  each peak");
     let (mut counts, mut of_one, mut share) = (None, None, 0.0);
     for processes in [0, 1, 2, 4] {
         let Figures { summary, peak_mib, bytes_shipped } = measure(folder, semantics, processes)?;
@@ -87,7 +87,7 @@ fn compare(folder: &Path, semantics: &str, edges: u64) -> Result<f64> {
         }
         let seconds = |key: &str| summary[key].as_f64().ok_or("the summary has no time");
         let (load, rate) = (seconds("load_seconds")?, UPDATES as f64 / seconds("stream_seconds")?);
-        let peak = peak_mib.into_iter().fold(0.0, f64::max);
+        let peak = peak_mib.iter().copied().fold(0.0, f64::max);
         if processes == 0 {
             println!("{:>9} {peak:>9.0} {:>5} {load:>7.1} {rate:>10.0}", "single", "");
             continue;
@@ -97,7 +97,7 @@ fn compare(folder: &Path, semantics: &str, edges: u64) -> Result<f64> {
         share = peak / *of_one.get_or_insert(peak);
         let percent = share * 100.0;
         println!(
-            "{processes:>9} {peak:>9.0} {percent:>4.0}% {load:>7.1} {rate:>10.0} {per_edge:>11.1} {per_event:>12.1}"
+            "{processes:>9} {peak:>9.0} {percent:>4.1}% {load:>7.1} {rate:>10.0} {per_edge:>11.1} {per_event:>12.1}  {peak_mib:.0?}"
         );
     }
     println!("all count {}", counts.unwrap_or_default());

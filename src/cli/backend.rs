@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::units;
 use crate::Error;
+use crate::cluster::Site;
 use crate::monitor::Device;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -32,6 +33,16 @@ impl BackendFlags {
     #[cfg(feature = "kafka")]
     pub(super) fn or_auto(&self) -> Self {
         Self { backend: self.backend.or(Some(Backend::Auto)), ..*self }
+    }
+
+    #[cfg(feature = "cluster")]
+    pub(super) fn demands_device(&self) -> bool {
+        self.backend == Some(Backend::Cuda)
+    }
+
+    /// A cluster uses none, so none is opened for it.
+    pub(super) fn device_at(&self, site: &Site) -> Result<Option<Arc<Device>>, Error> {
+        if site.is_local() { self.device() } else { Ok(None) }
     }
 
     pub(super) fn device(&self) -> Result<Option<Arc<Device>>, Error> {

@@ -1,11 +1,14 @@
 //! The flags that spread `run` and `serve` over several processes.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::flags::{DataFlags, EngineFlags, PatternFlags};
+use super::listen::ListenArgs;
 use super::{Failure, units};
+use crate::Error;
 use crate::cluster::Site;
+use crate::service::Observer;
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Cluster")]
@@ -32,30 +35,47 @@ pub(super) struct Terms<'a> {
     pub(super) engine: &'a EngineFlags,
 }
 
+type Outcome = Result<(), Failure>;
+
 impl ClusterFlags {
-    /// Where this process is to keep the graph. `None` if it has worked for process 0 and is done.
-    pub(super) fn join(&self, terms: &Terms<'_>) -> Result<Option<Site>, Failure> {
+    /// Whether this process only works for process 0.
+    pub(super) fn is_worker(&self) -> bool {
+        self.process.is_some_and(|process| process > 0)
+    }
+
+    /// Sets up the logs, and the listener where there is one. It comes before [`ClusterFlags::join`],
+    /// which may wait for long.
+    pub(super) fn observer(&self, watching: &ListenArgs) -> Result<Observer, Error> {
+        if self.is_worker() { watching.start_logs().map(|()| Observer::default()) } else { watching.start() }
+    }
+
+    /// Calls `lead`, or works for the process that does and ends as it ends.
+    pub(super) fn join(&self, terms: &Terms<'_>, lead: impl FnOnce(Site) -> Outcome) -> Outcome {
         match self.cluster.as_deref().zip(self.process) {
-            Some((hosts, process)) => join(hosts, process, self.cluster_timeout, terms),
-            None => Ok(Some(Site::Local)),
+            Some((hosts, process)) => join(hosts, process, self.cluster_timeout, terms, lead),
+            None => lead(Site::Local),
         }
     }
 }
 
 #[cfg(not(feature = "cluster"))]
-fn join(_: &std::path::Path, _: usize, _: Duration, _: &Terms<'_>) -> Result<Option<Site>, Failure> {
+fn join(_: &Path, _: usize, _: Duration, _: &Terms<'_>, _: impl FnOnce(Site) -> Outcome) -> Outcome {
     Err(Failure::usage("this build has no --cluster: build motifwatch with `--features cluster`"))
 }
 
 #[cfg(feature = "cluster")]
 fn join(
-    hosts: &std::path::Path,
+    hosts: &Path,
     process: usize,
     patience: Duration,
     Terms { command, patterns, data, engine }: &Terms<'_>,
-) -> Result<Option<Site>, Failure> {
+    lead: impl FnOnce(Site) -> Outcome,
+) -> Outcome {
     use crate::cluster::{self, Hosts, Membership};
 
+    if engine.backend.demands_device() {
+        return Err(Failure::usage("a cluster searches on the CPU: leave out --backend cuda or --cluster"));
+    }
     let hosts = Hosts::read(hosts).map_err(Failure::usage)?;
     if process >= hosts.processes() {
         let last = hosts.processes() - 1;
@@ -78,5 +98,12 @@ fn join(
         Failure::Run(cause).report();
         std::process::exit(1)
     };
-    Ok(cluster::join(&Membership { hosts, process, patience, terms, fail })?)
+    let Some(crew) = cluster::join(&Membership { hosts, process, patience, terms, fail })? else {
+        return Ok(());
+    };
+    let outcome = lead(Site::Cluster(crew.clone()));
+    if matches!(outcome, Ok(()) | Err(Failure::ClosedPipe)) {
+        crew.succeed();
+    }
+    outcome
 }

@@ -30,10 +30,14 @@ impl ListenArgs {
         self.listen.is_some()
     }
 
+    pub(crate) fn start_logs(&self) -> Result<(), Error> {
+        service::init_logs(self.log_format, self.log_level)
+    }
+
     /// Sets up logging and, with `--listen`, metrics and the listener. Call it once, before any
     /// long work, so that health checks are answered meanwhile.
     pub(crate) fn start(&self) -> Result<Observer, Error> {
-        service::init_logs(self.log_format, self.log_level)?;
+        self.start_logs()?;
         let Some(address) = self.listen else { return Ok(Observer::default()) };
         let token = self.token_file.as_deref().map(Token::read).transpose()?;
         Observer::listen(address, token)

@@ -9,8 +9,10 @@ use super::listen::ListenArgs;
 use super::setup::Setup;
 use super::{Failure, units};
 use crate::Error;
+use crate::cluster::Site;
 use crate::monitor::{Budget, Initial};
-use crate::service::kafka::{self, Clients, Config, OutputMode, Seed, Shard, Topics};
+use crate::service::Observer;
+use crate::service::kafka::{self, Clients, Config, OutputMode, Seed, Shard, Stop, Topics};
 
 /// Watch a Kafka topic and publish the deltas to another, exactly once
 #[derive(clap::Args)]
@@ -119,11 +121,11 @@ fn time_or_zero(text: &str) -> Result<Duration, String> {
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let topics = Topics {
-        data: args.data_topic,
-        patterns: args.pattern_topic,
-        output: args.output_topic,
-        dead_letters: args.dead_letter_topic,
-        progress: args.progress_topic.unwrap_or_else(|| format!("{}-progress", args.name)),
+        data: args.data_topic.clone(),
+        patterns: args.pattern_topic.clone(),
+        output: args.output_topic.clone(),
+        dead_letters: args.dead_letter_topic.clone(),
+        progress: args.progress_topic.clone().unwrap_or_else(|| format!("{}-progress", args.name)),
     };
     for (index, (flag, topic)) in topics.by_flag().enumerate() {
         if let Some((other, _)) = topics.by_flag().take(index).find(|(_, earlier)| *earlier == topic) {
@@ -135,18 +137,27 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.brokers.trim().is_empty() {
         return Err(Failure::usage("--brokers is empty: expected HOST:PORT"));
     }
-    // Only process 0 needs Kafka's secrets, which the next step reads.
+    let observer = args.cluster.observer(&args.watching)?;
+    // Before any waiting: the first process of a container ignores a signal that it has no handler for.
+    let farewell = match args.cluster.is_worker() {
+        true => "stopped, which ends the whole cluster; its next start goes on from the last commit",
+        false => "stopped before the stream began",
+    };
+    let stop = Stop::on_signals(observer.reporter(), farewell)?;
     let terms = Terms { command: "serve", patterns: &args.patterns, data: &args.data, engine: &args.engine };
-    let Some(site) = args.cluster.join(&terms)? else { return Ok(()) };
+    args.cluster.join(&terms, |site| serve_at(site, &args, topics, observer, &stop))
+}
+
+/// Only process 0 comes here, so only it needs Kafka's secrets.
+fn serve_at(site: Site, args: &Args, topics: Topics, observer: Observer, stop: &Stop) -> Result<(), Failure> {
     let clients = Clients::new(&args.brokers, &args.kafka).map_err(Failure::usage)?;
-    let observer = args.watching.start()?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, None)?;
     let config = Config {
         clients,
         topics,
-        name: args.name,
+        name: args.name.clone(),
         shard: args.shard,
-        state: args.state,
+        state: args.state.clone(),
         output_mode: args.output_mode,
         snapshot_interval: args.snapshot_interval,
         connect_timeout: args.connect_timeout,
@@ -156,7 +167,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             time: Some(args.max_time).filter(|time| !time.is_zero()),
         },
         settings: setup.settings.clone(),
-        device: args.engine.backend.or_auto().device()?,
+        device: args.engine.backend.or_auto().device_at(&site)?,
         initial: if args.skip_initial { Initial::Skip } else { Initial::Report },
         patterns: std::mem::take(&mut setup.patterns),
     };
@@ -165,5 +176,5 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Err(Failure::Run(error)) => Err(error),
         Err(Failure::Usage(message)) => Err(Error::new(message)),
     });
-    Ok(kafka::serve(&config, site, seed, observer)?)
+    Ok(kafka::serve(&config, site, seed, observer, stop)?)
 }

@@ -21,6 +21,20 @@ pub(crate) enum Site {
 }
 
 impl Site {
+    pub(crate) fn is_local(&self) -> bool {
+        matches!(self, Self::Local)
+    }
+
+    /// Refuses a pattern that cannot run here.
+    #[cfg(feature = "kafka")]
+    pub(crate) fn check_fit(&self, _pattern: &crate::Pattern) -> Result<(), Error> {
+        match self {
+            Self::Local => Ok(()),
+            #[cfg(feature = "cluster")]
+            Self::Cluster(_) => super::leader::check_fit(_pattern),
+        }
+    }
+
     /// An empty monitor. On a cluster it takes the place of any earlier one.
     pub(crate) fn monitor(&self, settings: Settings) -> AnyMonitor {
         match self {

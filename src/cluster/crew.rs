@@ -7,27 +7,43 @@ use parking_lot::Mutex;
 use timely::communication::WorkerGuards;
 
 use super::net::{Membership, Network, Wires};
-use super::wire::{Command, Reply};
-use super::{Site, worker};
+use super::wire::{Command, Ending, Reply};
+use super::worker;
 use crate::Error;
 
-/// Meets the other processes. Process 0 gets the site at once. Any other works until process 0 has
-/// dropped that site and all that came from it, and gets `None`.
-pub(crate) fn join(membership: &Membership) -> Result<Option<Site>, Error> {
+/// Meets the other processes. Process 0 gets the crew at once. Any other works until process 0 has
+/// dropped the crew and all that came from it, and gets `None`.
+pub(crate) fn join(membership: &Membership) -> Result<Option<Crew>, Error> {
+    forgo_huge_pages();
     let network = Network::connect(membership)?;
     let wires = network.wires.clone();
     let shared = wires.clone();
     if membership.process > 0 {
-        // Dropping the guards waits for the worker, and passes a panic on.
-        drop(network.start(move |timely| worker::work(timely, &shared, None))?);
-        return Ok(None);
+        return match network.start(move |timely| worker::work(timely, &shared, None))?.join()[..] {
+            [Ok(Ending::Success)] => Ok(None),
+            [Ok(Ending::Failure)] => Err(Error::new(format!(
+                "{} has failed, and its own log says why",
+                membership.hosts.describe(0)
+            ))),
+            _ => Err(Error::new(format!("the worker of process {} has failed", membership.process))),
+        };
     }
     let (commands, orders) = channel::bounded(1);
     let (answers, replies) = channel::bounded(1);
     let line = (orders, answers);
     let threads = network.start(move |timely| worker::work(timely, &shared, Some(&line)))?;
     let (line, size) = (Mutex::new((commands, replies)), membership.hosts.processes());
-    Ok(Some(Site::Cluster(Crew(Arc::new(Shared { line, size, wires, _threads: Mutex::new(threads) })))))
+    let ending = Mutex::new(Ending::Failure);
+    Ok(Some(Crew(Arc::new(Shared { line, size, wires, ending, _threads: Mutex::new(threads) }))))
+}
+
+/// A process has two threads for each peer. Huge pages round every thread's buffers up, and bring
+/// back what the allocator has returned: together tens of MiB a process.
+fn forgo_huge_pages() {
+    #[cfg(target_os = "linux")]
+    if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
+        tracing::debug!("cannot turn huge pages off: {error}");
+    }
 }
 
 /// All the workers. Threads may share it: their commands take turns.
@@ -41,11 +57,17 @@ struct Shared {
     line: Mutex<Line>,
     size: usize,
     wires: Arc<Wires>,
+    ending: Mutex<Ending>,
     /// Dropping them waits until the connections are closed.
-    _threads: Mutex<WorkerGuards<()>>,
+    _threads: Mutex<WorkerGuards<Ending>>,
 }
 
 impl Crew {
+    /// Without this, as after an error or a panic, the other processes fail when the crew is dropped.
+    pub(crate) fn succeed(self) {
+        *self.0.ending.lock() = Ending::Success;
+    }
+
     pub(super) fn size(&self) -> usize {
         self.0.size
     }
@@ -70,7 +92,7 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        let replies = self.ask(vec![Command::Stop; self.size]);
+        let replies = self.ask(vec![Command::Stop(*self.ending.lock()); self.size]);
         tracing::debug!(bytes_shipped = Reply::census(&replies).bytes_sent, "the cluster stops");
     }
 }

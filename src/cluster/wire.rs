@@ -1,4 +1,6 @@
-//! What the leader and the workers say to each other. Both ends are always of one release.
+//! What the leader and the workers say to each other. Both ends are always of one [`format`].
+
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +11,31 @@ pub(super) type Number = u32;
 
 /// One version of one pattern.
 pub(super) type PatternId = u32;
+
+/// A checksum of the code that decides what is sent and in which turns. Two builds of one version
+/// can differ in it.
+pub(super) fn format() -> u32 {
+    macro_rules! checksum {
+        ($($file:literal)*) => { [$(const { checksum(include_bytes!($file)) }),*] };
+    }
+    let files = checksum!(
+        "wire.rs" "worker/mod.rs" "worker/backlog.rs" "worker/flow.rs" "worker/harvest.rs" "worker/needs.rs"
+        "worker/plan.rs" "worker/post.rs" "worker/relation.rs" "worker/search.rs" "worker/sides.rs"
+    );
+    crc32fast::hash(files.map(u32::to_le_bytes).as_flattened())
+}
+
+/// FNV-1a, which the compiler can work out. It skips white space, which a checkout may change.
+const fn checksum(mut text: &[u8]) -> u32 {
+    let mut sum = 0x811c_9dc5_u32;
+    while let [byte, rest @ ..] = text {
+        if *byte > b' ' {
+            sum = (sum ^ *byte as u32).wrapping_mul(0x0100_0193);
+        }
+        text = rest;
+    }
+    sum
+}
 
 /// The process that owns the vertex with this id.
 pub(super) fn owner_of_id(id: &str, processes: usize) -> usize {
@@ -28,32 +55,41 @@ pub(super) enum Command {
         steps: Vec<Step>,
         events: u32,
         removes_vertices: bool,
-        wanted: Wanted,
+        demand: Demand,
     },
     /// Start watching a pattern, and report its results as added.
     Install {
         id: PatternId,
         brief: Brief,
-        wanted: Wanted,
+        demand: Demand,
     },
     /// Stop watching a pattern, and report its results as removed.
     Retire {
         id: PatternId,
-        wanted: Wanted,
+        demand: Demand,
     },
-    /// Free the pairs that no pattern needs any more.
+    /// Hand over a share of the rows that earlier commands listed.
+    Fetch(Vec<Heading>, Share),
+    /// Free the pairs that no pattern needs any more, and the rows that were not fetched.
     Sweep,
     /// Give the ids of these vertices.
     Spell(Vec<Number>),
     Image(u64, ImageCommand),
-    Stop,
+    Stop(Ending),
+}
+
+/// How process 0 ends.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Ending {
+    Success,
+    Failure,
 }
 
 /// What can be done with a numbered copy of the graph.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum ImageCommand {
     Take,
-    /// Give the actions that rebuild this slice of the vertices.
+    /// Give the actions that rebuild this slice of the graph: the first, or the one after the last.
     Dump(usize),
     /// Give the ids of these vertices, and the labels of those that were never declared.
     Describe(Vec<Number>),
@@ -83,6 +119,45 @@ pub(super) enum Wanted {
     Nothing,
     Counts,
     Rows,
+}
+
+/// What the leader wants of a command's results, and what one event may cost one pattern.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Demand {
+    pub(super) wanted: Wanted,
+    /// The leader compares the rows with others, and may report far fewer.
+    pub(super) is_compared: bool,
+    pub(super) matches: Option<u64>,
+    pub(super) time: Option<Duration>,
+}
+
+impl Demand {
+    pub(super) const NOTHING: Self =
+        Self { wanted: Wanted::Nothing, is_compared: false, matches: None, time: None };
+
+    /// How many rows more than the limit of matches may be listed to be compared.
+    const SPARE: u64 = if cfg!(debug_assertions) { 1000 } else { 10_000_000 };
+
+    /// For a pattern with this [`Brief::least`].
+    pub(super) fn at_least(self, least: Wanted) -> Self {
+        Self {
+            wanted: self.wanted.max(least),
+            is_compared: self.is_compared || least == Wanted::Rows,
+            ..self
+        }
+    }
+
+    /// The most results that the workers may find.
+    pub(super) fn allowance(self) -> Option<u64> {
+        self.matches.map(|limit| limit.saturating_add(if self.is_compared { Self::SPARE } else { 0 }))
+    }
+}
+
+/// One of `of` parts of some rows. Rows that have the same vertices, in any order, are in the same part.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Share {
+    pub(super) index: usize,
+    pub(super) of: usize,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -138,7 +213,8 @@ pub(super) struct Reply {
     pub(super) numbers: Vec<Number>,
     pub(super) ids: Vec<Text>,
     pub(super) labels: Vec<Option<Text>>,
-    pub(super) blocks: Vec<(Heading, Block)>,
+    pub(super) tallies: Vec<(Heading, Tally)>,
+    pub(super) rows: Vec<(Heading, Rows)>,
     /// `None` past the last slice.
     pub(super) dump: Option<Vec<Action>>,
     pub(super) census: Census,
@@ -167,20 +243,33 @@ pub(super) struct Heading {
     pub(super) column: u8,
 }
 
-/// Results that were removed, then those that were added. Each is listed or counted, never both.
-#[derive(Default, Serialize, Deserialize)]
-pub(super) struct Block {
-    pub(super) rows: [Vec<Number>; 2],
+/// The results that were removed, then those that were added, row after row.
+pub(super) type Rows = [Vec<Number>; 2];
+
+/// What was found. Each result is listed or counted, never both.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Tally {
+    /// Rows that wait for [`Command::Fetch`].
+    pub(super) listed: u64,
+    /// Removed, then added.
     pub(super) unlisted: [u64; 2],
+    /// The pattern was called off here, so its results from this event on are not whole.
+    pub(super) overrun: Option<Overrun>,
 }
 
-impl Block {
-    pub(super) fn append(&mut self, other: Self) {
-        for (sign, rows) in other.rows.into_iter().enumerate() {
-            self.rows[sign].extend(rows);
-            self.unlisted[sign] += other.unlisted[sign];
-        }
+impl Tally {
+    pub(super) fn add(&mut self, other: Self) {
+        self.listed += other.listed;
+        self.unlisted = [0, 1].map(|sign| self.unlisted[sign] + other.unlisted[sign]);
+        self.overrun = self.overrun.or(other.overrun);
     }
+}
+
+/// The limit that was passed.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) enum Overrun {
+    Matches(u64),
+    Time(Duration),
 }
 
 #[derive(Serialize, Deserialize)]

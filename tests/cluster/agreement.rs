@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::rig::Rig;
 use crate::streams::Maker;
@@ -126,4 +126,25 @@ fn distinct_with_conditions_that_break_the_symmetry() {
         let flags = format!("--graph graph.jsonl --events events.jsonl --on-error skip {patterns} {more}");
         assert!(compare(&rig, &flags, "rings and stars") > 20);
     }
+}
+
+#[test]
+fn edits_whose_results_fill_many_slices() {
+    let rig = Rig::new(3);
+    let edges =
+        (0..90).map(|n| json!({"op": "add_edge", "src": n % 12, "dst": n / 8, "props": {"w": n % 3}}));
+    rig.write("graph.jsonl", &edges.map(|edge| format!("{edge}\n")).collect::<String>());
+    let put = |query: &str, distinct: bool| json!({"op": "put_pattern", "pattern": "p", "query": query, "distinct": distinct});
+    let (ring, path) = ("(a)-[e]->(b)-->(c)-->(a)", "(a)-->(b)-->(c)");
+    let events = [
+        put(path, false),
+        put(ring, false),
+        put(ring, true),
+        put(&format!("{ring} WHERE e.w > 0"), true),
+        json!({"op": "batch", "events": [{"op": "remove_vertex", "id": 3}, put(path, true)]}),
+        json!({"op": "drop_pattern", "pattern": "p"}),
+    ];
+    rig.write("events.jsonl", &events.map(|event| format!("{event}\n")).concat());
+    assert!(compare(&rig, "--graph graph.jsonl --events events.jsonl", "rows") > 1000);
+    assert_eq!(compare(&rig, "--graph graph.jsonl --events events.jsonl --emit counts", "counts"), 6);
 }

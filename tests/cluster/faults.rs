@@ -2,9 +2,9 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::rig::{Process, Rig, until};
 
@@ -66,6 +66,18 @@ fn another_version_is_refused_and_a_stranger_ignored() {
 }
 
 #[test]
+fn another_build_of_the_same_version_is_refused() {
+    let rig = Rig::new(2);
+    let (listener, process) = (TcpListener::bind(&rig.hosts[0]).unwrap(), rig.member(1, ""));
+    let (mut call, _) = listener.accept().unwrap();
+    let mut greeting: Value = BufReader::new(&call).lines().next().unwrap().unwrap().parse().unwrap();
+    greeting["process"] = 0.into();
+    *greeting["terms"].get_mut("the build's wire format").unwrap() = "other".into();
+    call.write_all(format!("{greeting}\n").as_bytes()).unwrap();
+    process.end().said(1, &["the build's wire format is", "other in process 0"]);
+}
+
+#[test]
 fn when_one_process_dies_the_others_say_which() {
     for victim in 0..3 {
         let rig = Rig::new(3);
@@ -87,6 +99,9 @@ fn what_a_cluster_cannot_run_is_refused_by_name() {
         ["induced", "strong", "strict", "tight"].map(|semantics| put("(a)-->(b)", semantics)).into();
     events.push(put("(a)-->(b) WHERE a.w < b.w", "isomorphism"));
     events.push(put("(a)-->(b) WHERE NOT (b)-->(a)", "homomorphism"));
+    let clique: Vec<_> = (0..33).flat_map(|a| (0..a).map(move |b| format!("(v{a})-->(v{b})"))).collect();
+    let clique = clique.join(",");
+    events.push(put(&clique, "isomorphism"));
     rig.write("events", &(events.iter().map(|event| format!("{event}\n")).collect::<String>() + EDGE));
     let names = [
         "the induced semantics",
@@ -95,11 +110,46 @@ fn what_a_cluster_cannot_run_is_refused_by_name() {
         "the tight",
         "a.w < b.w",
         "absent edge NOT (b)",
+        "isomorphism with more than 512 edges",
     ];
     let out = rig.run(&format!("{PAIR} --events events --on-error skip")).said(0, &names);
-    assert_eq!(out, DELTA.replace(":1,", ":7,"));
-    rig.run(&format!("{PAIR} --events events --semantics induced"))
-        .said(1, &["cluster cannot run the induced"]);
+    assert_eq!(out, DELTA.replace(":1,", ":8,"));
+}
+
+#[test]
+fn when_process_0_fails_the_others_do_too() {
+    let rig = Rig::new(3);
+    let mut all = rig.members(&format!("{PAIR} --semantics induced --directed")).into_iter();
+    all.next().unwrap().end().said(1, &["cluster cannot run the induced"]);
+    for other in all {
+        other.end().said(1, &[&format!("process 0 ({}) has failed", rig.hosts[0])]);
+    }
+}
+
+#[test]
+fn a_closed_output_is_no_failure() {
+    let rig = Rig::new(2);
+    rig.write("events", EDGE);
+    let mut first = rig.command(&format!("{PAIR} --events events --cluster hosts --process 0"));
+    let mut first = first.stdout(Stdio::piped()).spawn().unwrap();
+    drop(first.stdout.take());
+    rig.member(1, "").end().said(0, &[]);
+    assert!(first.wait().unwrap().success());
+}
+
+#[test]
+fn every_process_logs_in_the_format_asked_for() {
+    let rig = Rig::new(2);
+    for process in 0..2 {
+        let ended = rig.member(process, "--log-format json --cluster-timeout 50ms").end();
+        let record: Value = serde_json::from_str(&ended.err).unwrap();
+        assert!(record["message"].as_str().unwrap().contains("did not answer"), "{record}");
+    }
+}
+
+#[test]
+fn a_device_is_refused() {
+    Rig::new(2).member(0, "--backend cuda").end().said(2, &["a cluster searches on the CPU"]);
 }
 
 #[test]
@@ -113,4 +163,13 @@ fn the_script_acts_like_one_process() {
         [rig.single(&format!("{PAIR} --events events")).end(), Process::spawn(&mut script).end()];
     assert_eq!(single.err, cluster.err);
     assert_eq!(cluster.said(1, &["events"]), DELTA);
+}
+
+#[test]
+fn the_script_passes_descriptors_on() {
+    let mut shell = Command::new("bash");
+    shell.args(["-c", r#""$0" 2 run --query '(a)-->(b)' --events <(printf %s "$1")"#]);
+    shell.args([concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/cluster"), EDGE]);
+    let ended = Process::spawn(shell.env("MOTIFWATCH", env!("CARGO_BIN_EXE_motifwatch"))).end();
+    assert_eq!(ended.said(0, &[]), DELTA);
 }

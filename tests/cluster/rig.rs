@@ -37,9 +37,14 @@ impl Rig {
     }
 
     /// `flags` are split at spaces.
-    pub fn single(&self, flags: &str) -> Process {
+    pub fn command(&self, flags: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_motifwatch"));
-        Process::spawn(command.current_dir(self.folder.path()).arg("run").args(flags.split_whitespace()))
+        command.current_dir(self.folder.path()).arg("run").args(flags.split_whitespace());
+        command
+    }
+
+    pub fn single(&self, flags: &str) -> Process {
+        Process::spawn(&mut self.command(flags))
     }
 
     pub fn member(&self, process: usize, flags: &str) -> Process {

@@ -3,9 +3,11 @@
 #[path = "../cluster/hosts.rs"]
 mod hosts;
 
+use std::collections::BTreeSet;
+use std::net::TcpStream;
 use std::time::Duration;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::check::{self, LINK, Traffic, add, put, remove};
 use crate::process::{Process, until};
@@ -95,4 +97,105 @@ fn a_suspension_outlasts_a_replay_and_ends_with_a_put() {
     assert_eq!(outline, ["2 add", "3 add", "4 add", "5 suspended", "9 add"]);
     until(|| all[0].get("/metrics").contains("\nmotifwatch_edges 1\n"));
     assert!(all[0].get("/api/patterns/p/matches").starts_with("HTTP/1.1 501"));
+}
+
+/// All edges between two sets of 12 vertices, both ways: countless long paths, and no odd ring.
+fn two_camps() -> Vec<String> {
+    (0..144).flat_map(|n| [add(n / 12, 12 + n % 12), add(12 + n % 12, n / 12)]).collect()
+}
+
+/// A path from `(v0)` to `(v12)`.
+fn long_path() -> String {
+    Vec::from_iter((0..=12).map(|n| format!("(v{n})"))).join("-->")
+}
+
+/// Each suspension as `SEQ PATTERN REASON`, and how many deltas there are.
+fn suspensions(rig: &Rig) -> (Vec<String>, usize) {
+    let (notices, deltas): (Vec<_>, Vec<_>) =
+        rig.read("out").iter().map(|record| record.json()).partition(|delta| delta["op"] == "suspended");
+    let outline = |notice: &Value| format!("{} {} {}", notice["seq"], notice["pattern"], notice["reason"]);
+    (
+        BTreeSet::from_iter(notices.iter().map(outline))
+            .into_iter()
+            .map(|line| line.replace('"', ""))
+            .collect(),
+        deltas.len(),
+    )
+}
+
+#[test]
+fn an_endless_listing_stops_at_the_limit_and_the_rest_goes_on() {
+    let (rig, mut events) = (Rig::mock(1, 1), two_camps());
+    let from_x = |dst: u32| json!({"op": "add_edge", "src": "x", "src_label": "X", "dst": dst}).to_string();
+    events.extend([put("put", &long_path()), put("data", &format!("(x:X)-->{}", long_path()))]);
+    events.push(put("calm", "(x:X)-->(y)"));
+    // The first edge from x leads to one match of `data`, the second to countless.
+    events.extend((100..112).map(|n| add(n, n + 1)).chain([from_x(100), from_x(0), from_x(1)]));
+    rig.send("data", 0, &events);
+    serve_until(&rig, 3, 306, "--max-matches 100");
+    let notices = ["289 put", "305 data"].map(|at| format!("{at} one event changed more than 100 matches"));
+    assert_eq!(suspensions(&rig), (notices.into(), 1 + 3));
+}
+
+#[test]
+fn an_endless_search_stops_in_time() {
+    let (rig, mut events) = (Rig::mock(1, 1), two_camps());
+    events.extend([put("ring", &format!("{}-->(v0)", long_path())), put("calm", "(a) WHERE a.id = '0'")]);
+    rig.send("data", 0, &events);
+    serve_until(&rig, 2, 290, "--max-time 1s");
+    assert_eq!(suspensions(&rig), (vec!["289 ring one event took more than 1s to search".into()], 1));
+}
+
+#[test]
+fn an_edit_is_limited_by_what_it_changes_and_by_what_it_compares() {
+    let rig = Rig::mock(1, 1);
+    let mut events = vec![put("p", "(a)-->(b)"), put("q", "(a)-->(b)"), put("r", "(a)-->(b)")];
+    events.extend((0..40).map(|n| add(0, n + 1)));
+    events.push(put("p", "(a)-->(b) WHERE b.id <> '1'"));
+    events.push(put("q", "(a)<--(b)"));
+    events.push(put("r", "(b)<--(a)-->(c), (a)-->(d)"));
+    rig.send("data", 0, &events);
+    serve_until(&rig, 2, 46, "--max-matches 5");
+    let notices = [
+        "45 q one event changed more than 5 matches",
+        "46 r one event had the cluster compare more than 1005 matches",
+    ];
+    assert_eq!(suspensions(&rig), (notices.map(String::from).into(), 3 * 40 + 1));
+}
+
+#[test]
+fn a_snapshot_with_a_pattern_that_a_cluster_cannot_run_is_refused_by_name() {
+    let rig = Rig::mock(1, 1);
+    rig.send("data", 0, &[put("lone", "(a)-->(b) WHERE NOT (b)-->(a)"), add(0, 1)]);
+    rig.serve_until(2, "");
+    let mut all = start(&rig, 2, "").into_iter();
+    let log = all.next().unwrap().exits(1, r#"has pattern "lone": a cluster cannot run the absent edge"#);
+    assert!(log.contains("Start without --cluster") && !log.contains("cannot use the snapshot"));
+    all.next().unwrap().exits(1, "has failed, and its own log says why");
+}
+
+#[test]
+fn while_the_processes_wait_for_each_other_they_answer_probes_and_signals() {
+    let rig = Rig::mock(1, 1);
+    let hosts = hosts::on_loopback(3);
+    rig.write("hosts", &hosts);
+    let flags = "--listen 127.0.0.1:0 --cluster-timeout 10m --cluster hosts --process";
+    let [mut first, second] = [0, 1].map(|process| rig.serve(&format!("{flags} {process}")));
+    assert!(first.get("/healthz").starts_with("HTTP/1.1 200"));
+    assert!(first.get("/readyz").starts_with("HTTP/1.1 503"));
+    until(|| hosts.lines().take(2).all(|host| TcpStream::connect(host).is_ok()));
+    assert!(first.stop().contains("stopped before the stream began"));
+    let log = second.stop();
+    assert!(log.contains("ends the whole cluster") && !log.contains("http://"));
+}
+
+/// A debug build also asserts that no second copy is taken.
+#[test]
+fn a_stop_during_a_snapshot_waits_for_it() {
+    let rig = Rig::mock(1, 1);
+    rig.write("graph.jsonl", &Vec::from_iter((0..8000).map(|n| add(n % 3, n))).join("\n"));
+    let mut all = start(&rig, 2, "--graph graph.jsonl").into_iter();
+    let log = all.next().unwrap().ready().stop();
+    assert_eq!(log.matches("wrote a snapshot").count(), 1);
+    all.for_each(|other| _ = other.exits(0, ""));
 }

@@ -21,7 +21,7 @@ use super::listen::ListenArgs;
 use super::progress::Progress;
 use super::setup::Setup;
 use super::{Failure, units};
-use crate::cluster::AnyMonitor;
+use crate::cluster::{AnyMonitor, Site};
 use crate::format::{Batch, ReadOptions, Reader};
 use crate::monitor::{Chore, Detail, Initial};
 use crate::service::Observer;
@@ -77,9 +77,12 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         return Err(Failure::usage("--follow never ends, so there would be no summary: use --emit counts"));
     }
     let terms = Terms { command: "run", patterns: &args.patterns, data: &args.data, engine: &args.engine };
-    let Some(site) = args.cluster.join(&terms)? else { return Ok(()) };
+    let observer = args.cluster.observer(&args.watching)?;
+    args.cluster.join(&terms, |site| run_at(&site, &args, observer))
+}
+
+fn run_at(site: &Site, args: &Args, observer: Observer) -> Result<(), Failure> {
     let began = Instant::now();
-    let observer = args.watching.start()?;
     let mut stream = args.open_stream()?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, stream.as_mut())?;
     setup.on_error = args.on_error;
@@ -93,7 +96,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Parsing::for_threads(setup.settings.threads)
     };
 
-    let mut monitor = site.monitor(setup.settings.clone()).with_device(args.engine.backend.device()?);
+    let mut monitor = site.monitor(setup.settings.clone()).with_device(args.engine.backend.device_at(site)?);
     // Terse batches are too long to pace or to answer the API between, and a window rejects their edges.
     if monitor.local().is_some()
         && args.rate.is_none()

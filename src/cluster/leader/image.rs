@@ -7,10 +7,10 @@ use std::time::SystemTime;
 
 use foldhash::HashMap;
 
-use super::results::{Results, by_owner};
+use super::results::by_owner;
 use super::{Leader, check_fit};
 use crate::cluster::crew::Crew;
-use crate::cluster::wire::{Action, Command, ImageCommand, Wanted};
+use crate::cluster::wire::{Action, Command, ImageCommand};
 use crate::graph::{EdgeFields, Text};
 use crate::monitor::{Budget, Detail, Initial, Op, Origin, Progress, Silence};
 use crate::{Error, Event};
@@ -26,9 +26,9 @@ impl Leader {
         self.intake.settings.detail = detail;
     }
 
-    /// Time is not limited: a search cannot be called off.
+    /// The time limits only joins: a fixpoint cannot be called off.
     pub(in crate::cluster) fn set_budget(&mut self, budget: Budget) {
-        self.max_matches = budget.matches;
+        self.budget = budget;
     }
 
     pub(in crate::cluster) fn set_wall_clock(&mut self, now: SystemTime) {
@@ -36,7 +36,9 @@ impl Leader {
     }
 
     pub(in crate::cluster) fn suspend(&mut self, pattern: &str, reason: &str) -> Result<(), Error> {
-        self.silence(Origin { seq: self.seq, ts: None, pattern }, reason.into(), &mut Silence)
+        self.silence(Origin { seq: self.seq, ts: None, pattern }, reason.into(), &mut Silence)?;
+        self.sweep();
+        Ok(())
     }
 
     pub(in crate::cluster) fn suspend_at(&mut self, seq: u64, pattern: &str, reason: &str) {
@@ -64,7 +66,7 @@ impl Leader {
             self.set_pattern(&name, Some(pattern));
             let book = self.book(&name);
             (book.totals, book.suspended) = (totals, suspended);
-            self.install(&name, Wanted::Nothing, &mut Results::default());
+            self.install_silently(&name);
         }
         (self.seq, self.rejected) = (progress.seq, progress.rejected);
         (self.intake.late, self.intake.clock) = (progress.late, progress.clock);

@@ -12,22 +12,25 @@ mod round;
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
-
 #[cfg(feature = "kafka")]
 pub(crate) use image::Image;
 
 use super::crew::Crew;
-use super::wire::{Brief, Census, Command, PatternId, Reply, Rules, Wanted};
+use super::wire::{Brief, Census, Command, Demand, PatternId, Reply, Rules, Wanted};
 use crate::graph::{Text, Timestamp};
-use crate::monitor::{Detail, Drafts, Initial, Intake, Matches, Origin, PatternStatus, Phase, Settings};
+use crate::monitor::{
+    Budget, Detail, Drafts, Initial, Intake, Matches, Origin, PatternStatus, Phase, Settings,
+};
 use crate::monitor::{Sign, Sink, Status, Totals, Watch, Watches};
 use crate::{Error, Event, Pattern, Semantics};
-use results::{Layout, Results, Tables};
+use results::{Finding, Layout, Layouts, Place, Results};
 use round::Round;
 
+/// A join has a plan for each of its edges, and each plan has all the others.
+const MOST_JOINED_EDGES: usize = 512;
+
 /// Refuses by name what only a single process can do.
-fn check_fit(pattern: &Pattern) -> Result<(), Error> {
+pub(super) fn check_fit(pattern: &Pattern) -> Result<(), Error> {
     use Semantics::{Cardinality, Dual, Homomorphism, Isomorphism, Simulation};
 
     let (query, semantics) = (&pattern.query, pattern.semantics);
@@ -37,6 +40,8 @@ fn check_fit(pattern: &Pattern) -> Result<(), Error> {
         format!("the absent edge NOT {}", query.show_edge(edge))
     } else if let Some(condition) = query.joint.first() {
         format!("{}, which is not a condition on one vertex or one edge", query.show_condition(condition))
+    } else if !semantics.is_simulation() && query.edges.len() > MOST_JOINED_EDGES {
+        format!("{semantics} with more than {MOST_JOINED_EDGES} edges in a pattern")
     } else {
         return Ok(());
     };
@@ -57,13 +62,15 @@ pub(crate) struct Leader {
     intake: Intake,
     watches: Watches,
     books: BTreeMap<Text, Book>,
-    layouts: HashMap<PatternId, Layout>,
+    layouts: Layouts,
+    /// The patterns whose layouts, pairs and rows go once the results are reported.
+    retired: Vec<PatternId>,
     next_id: PatternId,
     seq: u64,
     rejected: u64,
     initial: Initial,
     census: Census,
-    max_matches: Option<u64>,
+    budget: Budget,
     /// By event: the suspensions to repeat, each as pattern and reason.
     suspensions: BTreeMap<u64, Vec<(Text, String)>>,
 }
@@ -80,13 +87,14 @@ impl Leader {
             intake: Intake::new(settings),
             watches: Watches::default(),
             books: BTreeMap::new(),
-            layouts: HashMap::default(),
+            layouts: Layouts::default(),
+            retired: Vec::new(),
             next_id: 0,
             seq: 0,
             rejected: 0,
             initial: Initial::Report,
             census: Census::default(),
-            max_matches: None,
+            budget: Budget::default(),
             suspensions: BTreeMap::new(),
         }
     }
@@ -119,12 +127,12 @@ impl Leader {
         names.iter().for_each(|name| _ = self.book(name));
         self.repeat_suspensions(None, sink)?;
         for name in &names {
-            let mut results = Results::default();
             if initial == Initial::Report {
-                self.install(name, self.wanted(), &mut results);
+                let mut results = Results::default();
+                self.install(name, self.demand(), &mut results);
                 self.report(results, vec![Ok(None)], sink)?;
             } else {
-                self.install(name, Wanted::Nothing, &mut results);
+                self.install_silently(name);
             }
         }
         tracing::debug!(bytes_shipped = self.census.bytes_sent, "the cluster has loaded");
@@ -180,27 +188,26 @@ impl Leader {
         for (name, draft) in drafts {
             // Only rows can be compared.
             let is_compared = self.books[&name].installed.is_some() && draft.pattern.is_some();
-            let wanted = if is_compared { Wanted::Rows } else { self.wanted() };
-            self.retire(&name, wanted, &mut results);
+            let demand = self.demand().at_least(if is_compared { Wanted::Rows } else { Wanted::Nothing });
+            self.retire(&name, demand, &mut results);
             self.set_pattern(&name, draft.pattern);
-            coming.push((name, wanted));
+            coming.push((name, demand));
         }
         let mut round = Round::new(self.crew.size());
         round.push(0, event, &mut self.intake);
         self.run(round, &mut results);
-        coming.iter().for_each(|(name, wanted)| self.install(name, *wanted, &mut results));
-        self.crew.ask_all(Command::Sweep);
-        results.net();
+        coming.iter().for_each(|(name, demand)| self.install(name, *demand, &mut results));
         self.report(results, vec![Ok(event.ts)], sink)?;
         self.books.retain(|name, _| self.watches.named(name).is_some());
         Ok(())
     }
 
-    fn wanted(&self) -> Wanted {
-        match self.intake.settings.detail {
+    fn demand(&self) -> Demand {
+        let wanted = match self.intake.settings.detail {
             Detail::Matches => Wanted::Rows,
             Detail::Counts => Wanted::Counts,
-        }
+        };
+        Demand { wanted, is_compared: false, matches: self.budget.matches, time: self.budget.time }
     }
 
     fn pattern(&self, name: &str) -> Option<&Pattern> {
@@ -222,54 +229,70 @@ impl Leader {
     }
 
     fn run(&mut self, round: Round, results: &mut Results) {
-        if let Some(replies) = round.run(&self.crew, self.wanted()) {
-            self.gather(replies, results);
+        if let Some(replies) = round.run(&self.crew, self.demand()) {
+            self.gather(replies, self.demand(), results);
         }
     }
 
-    fn gather(&mut self, replies: Vec<Reply>, results: &mut Results) {
+    fn gather(&mut self, replies: Vec<Reply>, demand: Demand, results: &mut Results) {
         self.census = Reply::census(&replies);
-        results.gather(replies, &mut self.layouts, &self.crew);
+        results.note(replies, demand, &self.layouts);
     }
 
     /// Does nothing for a pattern that is dropped or suspended.
-    fn install(&mut self, name: &Text, wanted: Wanted, results: &mut Results) {
+    fn install(&mut self, name: &Text, demand: Demand, results: &mut Results) {
         let Some(pattern) = self.pattern(name).filter(|_| self.books[name].suspended.is_none()) else {
             return;
         };
         let layout = Layout::new(name, pattern, self.intake.settings.undirected);
-        let keeps_matches = layout.occurrences.as_ref().is_some_and(|own| own.keeps_matches());
         let brief = Brief {
             query: pattern.to_string(),
             semantics: pattern.semantics.to_string(),
             distinct: pattern.distinct,
-            least: if keeps_matches { Wanted::Rows } else { Wanted::Nothing },
+            least: layout.least(),
         };
         let id = self.next_id;
         self.next_id += 1;
         self.layouts.insert(id, layout);
         self.book(name).installed = Some(id);
-        self.gather(self.crew.ask_all(Command::Install { id, brief, wanted }), results);
+        self.gather(self.crew.ask_all(Command::Install { id, brief, demand }), demand, results);
     }
 
-    fn retire(&mut self, name: &Text, wanted: Wanted, results: &mut Results) {
+    fn install_silently(&mut self, name: &Text) {
+        let mut results = Results::default();
+        self.install(name, Demand::NOTHING, &mut results);
+        results.absorb(&mut self.layouts, &self.crew);
+    }
+
+    fn retire(&mut self, name: &Text, demand: Demand, results: &mut Results) {
         if let Some(id) = self.book(name).installed.take() {
-            self.gather(self.crew.ask_all(Command::Retire { id, wanted }), results);
-            self.layouts.remove(&id);
+            self.gather(self.crew.ask_all(Command::Retire { id, demand }), demand, results);
+            self.retired.push(id);
+        }
+    }
+
+    /// Only when no rows are left to be fetched.
+    fn sweep(&mut self) {
+        if !self.retired.is_empty() {
+            self.crew.ask_all(Command::Sweep);
+            self.retired.drain(..).for_each(|id| _ = self.layouts.remove(&id));
         }
     }
 
     /// Hands over the results of the last events, which have these verdicts.
-    fn report(&mut self, results: Results, verdicts: Vec<Verdict>, sink: &mut dyn Sink) -> Result<(), Error> {
-        let (mut tables, first) =
-            (results.tables.into_iter().peekable(), self.seq + 1 - verdicts.len() as u64);
-        for (verdict, seq) in verdicts.into_iter().zip(first..) {
+    fn report(
+        &mut self,
+        mut results: Results,
+        verdicts: Vec<Verdict>,
+        sink: &mut dyn Sink,
+    ) -> Result<(), Error> {
+        let first = self.seq + 1 - verdicts.len() as u64;
+        for (verdict, event) in verdicts.into_iter().zip(0..) {
+            let seq = first + u64::from(event);
             match verdict {
                 Ok(ts) => {
-                    while let Some(((_, name), own)) =
-                        tables.next_if(|((event, _), _)| first + u64::from(*event) == seq)
-                    {
-                        self.report_one(Origin { seq, ts, pattern: &name }, &own, &results.names, sink)?;
+                    while let Some(found) = results.next(event) {
+                        self.report_one(Origin { seq, ts, pattern: &found.0.1 }, &found, &mut results, sink)?;
                     }
                 }
                 Err(cause) => {
@@ -278,35 +301,41 @@ impl Leader {
                 }
             }
         }
+        self.sweep();
         Ok(())
     }
 
     fn report_one(
         &mut self,
         origin: Origin<'_>,
-        tables: &Tables,
-        names: &crate::graph::Names,
+        found @ (_, finding): &(Place, Finding),
+        results: &mut Results,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
-        let [removed, added] = [0, 1].map(|sign| {
-            let counts = tables.iter().map(|(variables, block)| {
-                block.unlisted[sign] + (block.rows[sign].len() / variables.len()) as u64
-            });
-            counts.sum::<u64>()
-        });
-        if removed + added == 0 || self.books[origin.pattern].suspended.is_some() {
+        if self.books[origin.pattern].suspended.is_some() {
             return Ok(());
         }
-        if let Some(limit) = self.max_matches.filter(|&limit| removed + added > limit) {
-            return self.silence(origin, format!("one event changed more than {limit} matches"), sink);
+        if let Some(reason) = finding.excess() {
+            return self.silence(origin, reason, sink);
         }
-        for sign in [Sign::Remove, Sign::Add].into_iter().filter(|_| self.wanted() == Wanted::Rows) {
-            for (variables, block) in tables {
-                let rows = &block.rows[usize::from(sign == Sign::Add)];
-                if !rows.is_empty() {
-                    sink.matches(Matches { origin, sign, center: None, variables, rows, names })?;
+        let [mut removed, mut added] = finding.tally.unlisted;
+        for share in finding.shares() {
+            let (tables, names) = results.rows(found, share, &mut self.layouts, &self.crew);
+            for (variables, [old, new]) in &tables {
+                removed += (old.len() / variables.len()) as u64;
+                added += (new.len() / variables.len()) as u64;
+                if let Some(limit) = self.budget.matches.filter(|&limit| removed + added > limit) {
+                    return self.silence(origin, results::too_many(limit), sink);
+                }
+                for (sign, rows) in [(Sign::Remove, old), (Sign::Add, new)] {
+                    if !rows.is_empty() && self.intake.settings.detail == Detail::Matches {
+                        sink.matches(Matches { origin, sign, center: None, variables, rows, names })?;
+                    }
                 }
             }
+        }
+        if removed + added == 0 {
+            return Ok(());
         }
         let recorded =
             self.book(&origin.pattern.into()).totals.record(origin.seq, added.into(), removed.into());
@@ -328,8 +357,7 @@ impl Leader {
             return Ok(());
         }
         let name = origin.pattern.into();
-        self.retire(&name, Wanted::Nothing, &mut Results::default());
-        self.crew.ask_all(Command::Sweep);
+        self.retire(&name, Demand::NOTHING, &mut Results::default());
         let book = self.book(&name);
         book.totals.live = None;
         sink.suspended(origin, book.suspended.insert(reason))

@@ -1,4 +1,6 @@
-//! Gathering the workers' results, and giving their vertices ids.
+//! Fetching the workers' results slice by slice, and giving their vertices ids.
+//!
+//! The rows must be fetched before the next round, which may give their numbers to other vertices.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
@@ -8,15 +10,20 @@ use foldhash::HashMap;
 use super::occurrences::Occurrences;
 use crate::Pattern;
 use crate::cluster::crew::Crew;
-use crate::cluster::wire::{Block, Command, Heading, Number, PatternId, Reply};
+use crate::cluster::wire::{
+    Command, Demand, Heading, Number, Overrun, PatternId, Reply, Rows, Share, Tally, Wanted,
+};
 use crate::graph::{Name, Names, Text, VertexId};
+
+/// About how many rows process 0 holds at a time.
+const SLICE: u64 = if cfg!(debug_assertions) { 32 } else { 1 << 14 };
 
 /// How to read the results of a pattern that the workers are watching.
 pub(super) struct Layout {
     name: Text,
     /// The variables of each [`Heading::column`].
     columns: Vec<Rc<[Text]>>,
-    pub(super) occurrences: Option<Occurrences>,
+    occurrences: Option<Occurrences>,
 }
 
 impl Layout {
@@ -29,55 +36,153 @@ impl Layout {
         let occurrences = pattern.distinct.then(|| Occurrences::new(&pattern.query, undirected));
         Self { name: name.clone(), columns, occurrences }
     }
+
+    pub(super) fn least(&self) -> Wanted {
+        if self.occurrences.as_ref().is_some_and(Occurrences::keeps_matches) {
+            Wanted::Rows
+        } else {
+            Wanted::Nothing
+        }
+    }
 }
 
-/// One pattern's results in one event, by their variables. The rows are numbered by [`Results::names`].
-pub(super) type Tables = BTreeMap<Rc<[Text]>, Block>;
+pub(super) type Layouts = HashMap<PatternId, Layout>;
+
+/// An event, counted from the round's first, and a pattern's name.
+pub(super) type Place = (u32, Text);
+
+/// What all workers have found for one event and pattern. An edit has both versions in one.
+pub(super) struct Finding {
+    pub(super) tally: Tally,
+    demand: Demand,
+    /// Those that have rows.
+    headings: BTreeSet<Heading>,
+}
+
+impl Finding {
+    /// Why the pattern has to be suspended, if that shows without the rows.
+    pub(super) fn excess(&self) -> Option<String> {
+        let Tally { listed, unlisted: [removed, added], overrun } = self.tally;
+        let passed = self.demand.allowance().filter(|&allowance| listed + removed + added > allowance);
+        Some(match passed.map(Overrun::Matches).or(overrun)? {
+            Overrun::Matches(most) if self.demand.is_compared => {
+                format!("one event had the cluster compare more than {most} matches")
+            }
+            Overrun::Matches(limit) => too_many(limit),
+            Overrun::Time(limit) => format!("one event took more than {limit:?} to search"),
+        })
+    }
+
+    pub(super) fn shares(&self) -> impl Iterator<Item = Share> + use<> {
+        let of = self.tally.listed.div_ceil(SLICE) as usize;
+        (0..of).map(move |index| Share { index, of })
+    }
+}
+
+pub(super) fn too_many(limit: u64) -> String {
+    format!("one event changed more than {limit} matches")
+}
+
+/// Rows by their variables.
+pub(super) type Tables = BTreeMap<Rc<[Text]>, Rows>;
 
 #[derive(Default)]
 pub(super) struct Results {
-    /// By event and pattern.
-    pub(super) tables: BTreeMap<(u32, Text), Tables>,
-    /// The ids in these results alone.
-    pub(super) names: Names,
-    named: VertexId,
+    findings: BTreeMap<Place, Finding>,
+    slice: Slice,
 }
 
 impl Results {
-    /// Must come before the next round, which may give the numbers to other vertices.
-    pub(super) fn gather(
-        &mut self,
-        replies: Vec<Reply>,
-        layouts: &mut HashMap<PatternId, Layout>,
-        crew: &Crew,
-    ) {
-        let mut blocks = BTreeMap::<Heading, Block>::new();
-        for (heading, block) in replies.into_iter().flat_map(|reply| reply.blocks) {
-            blocks.entry(heading).or_default().append(block);
+    pub(super) fn note(&mut self, replies: Vec<Reply>, demand: Demand, layouts: &Layouts) {
+        for (heading, tally) in replies.into_iter().flat_map(|reply| reply.tallies) {
+            let layout = &layouts[&heading.pattern];
+            let finding =
+                self.findings.entry((heading.event, layout.name.clone())).or_insert_with(|| Finding {
+                    tally: Tally::default(),
+                    demand: demand.at_least(layout.least()),
+                    headings: BTreeSet::new(),
+                });
+            finding.tally.add(tally);
+            finding.headings.extend((tally.listed > 0).then_some(heading));
         }
-        let own = self.spell(blocks.values().flat_map(|block| block.rows.iter().flatten().copied()), crew);
-        for (heading, mut block) in blocks {
+    }
+
+    /// The next finding, if it is of this event.
+    pub(super) fn next(&mut self, event: u32) -> Option<(Place, Finding)> {
+        Some(self.findings.first_entry().filter(|first| first.key().0 == event)?.remove_entry())
+    }
+
+    /// A share of the rows of what [`Results::next`] gave, and the ids of their vertices.
+    pub(super) fn rows(
+        &mut self,
+        (place, finding): &(Place, Finding),
+        share: Share,
+        layouts: &mut Layouts,
+        crew: &Crew,
+    ) -> (Tables, &Names) {
+        if !self.slice.tables.contains_key(place) {
+            // Small findings share a slice.
+            let mut listed = finding.tally.listed;
+            let more = self.findings.values().take_while(|next| {
+                listed += next.tally.listed;
+                listed <= SLICE
+            });
+            let headings = std::iter::once(finding).chain(more).flat_map(|own| &own.headings);
+            let replies = crew.ask_all(Command::Fetch(headings.copied().collect(), share));
+            self.slice = Slice::default();
+            self.slice.fill(replies, layouts, crew);
+        }
+        let mut tables = self.slice.tables.remove(place).unwrap_or_default();
+        if finding.demand.is_compared {
+            net(&mut tables);
+        }
+        (tables, &self.slice.names)
+    }
+
+    /// For results that are not reported: shows the rows to the layouts that keep matches.
+    pub(super) fn absorb(mut self, layouts: &mut Layouts, crew: &Crew) {
+        while let Some(found) = self.next(0) {
+            found.1.shares().for_each(|share| _ = self.rows(&found, share, layouts, crew));
+        }
+    }
+}
+
+/// The rows that were fetched last.
+#[derive(Default)]
+struct Slice {
+    tables: BTreeMap<Place, Tables>,
+    /// The ids in these rows alone.
+    names: Names,
+    named: VertexId,
+}
+
+impl Slice {
+    fn fill(&mut self, replies: Vec<Reply>, layouts: &mut Layouts, crew: &Crew) {
+        let mut blocks = BTreeMap::<Heading, Rows>::new();
+        for (heading, rows) in replies.into_iter().flat_map(|reply| reply.rows) {
+            append(blocks.entry(heading).or_default(), rows);
+        }
+        let own = self.spell(blocks.values().flatten().flatten().copied(), crew);
+        for (heading, mut rows) in blocks {
             let layout = layouts.get_mut(&heading.pattern).expect("a layout outlives its pattern's results");
             let variables = &layout.columns[usize::from(heading.column)];
-            block.rows.iter_mut().flatten().for_each(|vertex| *vertex = own[vertex]);
+            rows.iter_mut().flatten().for_each(|vertex| *vertex = own[vertex]);
             if let Some(occurrences) = &mut layout.occurrences {
                 let spelled = |row: &[VertexId]| row.iter().map(|&v| self.names.get(v).to_text()).collect();
-                let found = block.rows.map(|rows| rows.chunks(variables.len()).map(spelled).collect());
-                block.rows = occurrences
+                let found = rows.map(|rows| rows.chunks(variables.len()).map(spelled).collect());
+                rows = occurrences
                     .report(found)
                     .map(|rows| rows.iter().flatten().map(|id| self.name(id)).collect());
             }
             let tables = self.tables.entry((heading.event, layout.name.clone())).or_default();
-            tables.entry(variables.clone()).or_default().append(block);
+            append(tables.entry(variables.clone()).or_default(), rows);
         }
     }
 
     fn spell(&mut self, vertices: impl Iterator<Item = Number>, crew: &Crew) -> HashMap<Number, VertexId> {
         let (asked, mut own) = (by_owner(vertices, crew), HashMap::default());
-        if asked.iter().any(|vertices| !vertices.is_empty()) {
-            for (reply, vertices) in crew.ask(asked.iter().cloned().map(Command::Spell)).iter().zip(asked) {
-                own.extend(vertices.into_iter().zip(reply.ids.iter().map(|id| self.name(id))));
-            }
+        for (reply, vertices) in crew.ask(asked.iter().cloned().map(Command::Spell)).iter().zip(asked) {
+            own.extend(vertices.into_iter().zip(reply.ids.iter().map(|id| self.name(id))));
         }
         own
     }
@@ -89,17 +194,18 @@ impl Results {
             self.named - 1
         })
     }
+}
 
-    /// Leaves out what the old version of a pattern removed and the new one added again.
-    pub(super) fn net(&mut self) {
-        for (variables, block) in self.tables.values_mut().flatten() {
-            if block.rows.iter().all(|rows| !rows.is_empty()) {
-                let [old, new] =
-                    block.rows.each_ref().map(|rows| BTreeSet::from_iter(rows.chunks(variables.len())));
-                block.rows = [old.difference(&new), new.difference(&old)]
-                    .map(|rows| rows.copied().flatten().copied().collect());
-            }
-        }
+fn append(rows: &mut Rows, more: Rows) {
+    rows.iter_mut().zip(more).for_each(|(rows, more)| rows.extend(more));
+}
+
+/// Leaves out what the old version of a pattern removed and the new one added again.
+fn net(tables: &mut Tables) {
+    for (variables, rows) in tables.iter_mut().filter(|(_, rows)| rows.iter().all(|rows| !rows.is_empty())) {
+        let [old, new] = rows.each_ref().map(|rows| BTreeSet::from_iter(rows.chunks(variables.len())));
+        *rows = [old.difference(&new), new.difference(&old)]
+            .map(|rows| rows.copied().flatten().copied().collect());
     }
 }
 

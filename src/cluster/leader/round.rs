@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use crate::Event;
 use crate::cluster::crew::Crew;
-use crate::cluster::wire::{Action, Command, End, Number, Reply, Step, Wanted, WireTime, owner_of_id};
+use crate::cluster::wire::{Action, Command, Demand, End, Number, Reply, Step, WireTime, owner_of_id};
 use crate::graph::{EdgeFields, Text, Timestamp};
 use crate::monitor::{Intake, Op, moves_clock};
 
@@ -105,7 +105,7 @@ impl Round {
     }
 
     /// Has the workers take the steps, if there are any.
-    pub(super) fn run(mut self, crew: &Crew, wanted: Wanted) -> Option<Vec<Reply>> {
+    pub(super) fn run(mut self, crew: &Crew, demand: Demand) -> Option<Vec<Reply>> {
         if self.order == 0 {
             return None;
         }
@@ -127,7 +127,7 @@ impl Round {
             steps,
             events,
             removes_vertices,
-            wanted,
+            demand,
         })))
     }
 }

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Membership;
 use crate::Error;
+use crate::cluster::wire;
 
 const LONGEST_GREETING: usize = 4096;
 /// For one attempt to connect, and for a caller to say who it is.
@@ -77,6 +78,7 @@ pub(super) fn meet(membership: &Membership) -> Result<Vec<Option<TcpStream>>, Er
     let checksum = crc32fast::hash(hosts.0.join("\n").as_bytes());
     terms
         .insert("the hosts file".into(), format!("{} lines with checksum {checksum:08x}", hosts.processes()));
+    terms.insert("the build's wire format".into(), format!("{:08x}", wire::format()));
     let mut meeting = Meeting {
         membership,
         own: Greeting { motifwatch: env!("CARGO_PKG_VERSION").into(), process: *process, terms },

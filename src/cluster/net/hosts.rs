@@ -41,7 +41,7 @@ impl Hosts {
         self.0.len()
     }
 
-    pub(super) fn describe(&self, process: usize) -> String {
+    pub(in crate::cluster) fn describe(&self, process: usize) -> String {
         format!("process {process} ({})", self.0[process])
     }
 }

@@ -48,7 +48,9 @@ impl Network {
         };
         let sockets =
             streams.into_iter().enumerate().map(socket).collect::<Result<_, _>>().map_err(failed)?;
-        let hooks = Hooks::default();
+        let mut hooks = Hooks::default();
+        // Or each link would keep as many spare buffers as it has ever needed at once.
+        hooks.refill.limit = Some(0);
         let local = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), hooks.spill.clone());
         let (mut builders, threads) =
             initialize_networking_from_sockets(local, sockets, membership.process, 1, hooks)
@@ -57,14 +59,14 @@ impl Network {
     }
 
     /// Runs `work` on a thread with this process's timely worker. The connections close when it ends.
-    pub(super) fn start(
+    pub(super) fn start<T: Send + 'static>(
         self,
-        work: impl Fn(timely::worker::Worker) + Send + Sync + 'static,
-    ) -> Result<WorkerGuards<()>, Error> {
+        work: impl Fn(timely::worker::Worker) -> T + Send + Sync + 'static,
+    ) -> Result<WorkerGuards<T>, Error> {
         let started = initialize_from(vec![self.allocator], Box::new(self.threads), move |allocator| {
             // Spinning would take the core from the threads that fill and drain the sockets.
             let config = timely::WorkerConfig::default().idle_spin(Duration::ZERO);
-            work(timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now())));
+            work(timely::worker::Worker::new(config, allocator, Some(std::time::Instant::now())))
         });
         started.map_err(|error| Error::new(format!("cannot start a thread: {error}")))
     }

@@ -11,7 +11,8 @@ use timely::communication::allocator::zero_copy::stream::Stream;
 
 use crate::Error;
 
-/// A machine that has vanished is given up after this long.
+/// A machine that has vanished is given up after this long. So is a process that is frozen while
+/// bytes for it find no room. One that is only busy always has room: a thread drains each socket.
 const SILENCE: Duration = Duration::from_secs(30);
 /// Ending at once would break more connections, and the others might blame this process.
 const LINGER: Duration = Duration::from_millis(300);

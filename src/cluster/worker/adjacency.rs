@@ -1,7 +1,7 @@
 //! The edges of one vertex.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::RangeInclusive;
+use std::collections::{BTreeMap, BTreeSet, btree_map, btree_set};
+use std::ops::{Bound, RangeInclusive};
 
 use crate::cluster::wire::Number;
 use crate::graph::{EdgeData, LabelId, Text};
@@ -31,7 +31,7 @@ impl Stub {
 pub(super) type Key = (Stub, Option<Text>);
 
 /// No number is [`Number::MAX`].
-pub(super) const ANYWHERE: RangeInclusive<Number> = 0..=Number::MAX - 1;
+const ANYWHERE: RangeInclusive<Number> = 0..=Number::MAX - 1;
 
 /// Trees, so that a hub's edges change in logarithmic time. An edge is in one of the two.
 #[derive(Clone, Default)]
@@ -52,9 +52,24 @@ impl Adjacency {
         far: RangeInclusive<Number>,
     ) -> impl Iterator<Item = (Stub, Option<&Text>, Option<&EdgeData>)> {
         let (from, until) = (Stub { far: *far.start(), kind: 0 }, Stub { far: far.end() + 1, kind: 0 });
-        let bare = self.bare.range(from..until).map(|&stub| (stub, None, None));
-        let rich = self.rich.range((from, None)..(until, None));
-        bare.chain(rich.map(|((stub, id), data)| (*stub, id.as_ref(), Some(data))))
+        both(self.bare.range(from..until), self.rich.range((from, None)..(until, None)))
+    }
+
+    /// The edges that come after this one of them, or all. Each has its id and data.
+    pub(super) fn after(
+        &self,
+        last: Option<&Key>,
+    ) -> impl Iterator<Item = (Stub, Option<&Text>, Option<&EdgeData>)> + use<'_> {
+        let (bare, rich) = match last {
+            None => (self.bare.range(..), self.rich.range::<Key, _>(..)),
+            Some(key) if self.rich.contains_key(key) => {
+                (Default::default(), self.rich.range((Bound::Excluded(key), Bound::Unbounded)))
+            }
+            Some((stub, _)) => {
+                (self.bare.range((Bound::Excluded(stub), Bound::Unbounded)), self.rich.range::<Key, _>(..))
+            }
+        };
+        both(bare, rich)
     }
 
     pub(super) fn neighbours(&self) -> Vec<Number> {
@@ -80,4 +95,12 @@ impl Adjacency {
             self.rich.insert(key, data);
         }
     }
+}
+
+fn both<'a>(
+    bare: btree_set::Range<'a, Stub>,
+    rich: btree_map::Range<'a, Key, EdgeData>,
+) -> impl Iterator<Item = (Stub, Option<&'a Text>, Option<&'a EdgeData>)> {
+    bare.map(|&stub| (stub, None, None))
+        .chain(rich.map(|((stub, id), data)| (*stub, id.as_ref(), Some(data))))
 }

@@ -6,7 +6,6 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::input::InputSession;
 use differential_dataflow::operators::arrange::arrangement::arrange_core;
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
@@ -18,7 +17,7 @@ use foldhash::HashMap;
 use timely::dataflow::ProbeHandle;
 use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::Probe;
-use timely::progress::{Timestamp, frontier::AntichainRef};
+use timely::progress::{ChangeBatch, Timestamp, frontier::AntichainRef};
 
 use super::index::{Index, Trace};
 use super::needs::{Node, NodeId};
@@ -30,7 +29,7 @@ use crate::cluster::wire::Number;
 pub(super) type Key = (u32, Number);
 
 /// At an event, a vertex became related to a node (1) or ceased to be (-1).
-pub(super) type Status = ((u32, NodeId, Number), i32);
+pub(super) type Status = ((u32, NodeId, Number), i64);
 
 pub(super) struct Flow {
     pairs: InputSession<u64, (Key, Number), i32>,
@@ -39,7 +38,8 @@ pub(super) struct Flow {
     probe: ProbeHandle<u64>,
     /// A node must stay until its candidates have been taken back.
     pub(super) nodes: Rc<RefCell<HashMap<NodeId, Node>>>,
-    related: Rc<RefCell<Vec<(Key, u64, i32)>>>,
+    /// Every iteration's changes come out, and most of them cancel. A batch sums them as it grows.
+    related: Rc<RefCell<ChangeBatch<(u64, Key)>>>,
     /// The times of the first events of the last round and of the next.
     last: u64,
     next: u64,
@@ -56,7 +56,7 @@ impl Flow {
     pub(super) fn new(post: &mut Post) -> Self {
         let (mut pairs, mut candidates) = (InputSession::new(), InputSession::new());
         let nodes = Rc::new(RefCell::new(HashMap::<NodeId, Node>::default()));
-        let (related, probe) = (Rc::new(RefCell::new(Vec::new())), ProbeHandle::new());
+        let (related, probe) = (Rc::new(RefCell::new(ChangeBatch::new())), ProbeHandle::new());
         let (of_targets, of_askers, output) = (nodes.clone(), nodes.clone(), Rc::clone(&related));
         let trace = post.timely.dataflow::<u64, _, _>(|scope| {
             let pairs = by_owner(pairs.to_collection(scope));
@@ -93,7 +93,10 @@ impl Flow {
                     )
                     .as_collection(|&key, _| key)
             });
-            relation.inspect(move |&update| output.borrow_mut().push(update)).probe_with(&probe);
+            let note = move |&(key, time, diff): &(Key, u64, i32)| {
+                output.borrow_mut().update((time, key), diff.into())
+            };
+            relation.inspect(note).probe_with(&probe);
             trace
         });
         // Time 0 stays empty, so that every event has a time before it.
@@ -127,10 +130,8 @@ impl Flow {
         while self.probe.less_than(&self.next) {
             post.timely.step_or_park(None);
         }
-        let status = |((node, vertex), time, diff)| (((time - self.last) as u32, node, vertex), diff);
-        let mut statuses: Vec<Status> = self.related.take().into_iter().map(status).collect();
-        consolidate(&mut statuses);
-        statuses
+        let status = |((time, (node, vertex)), diff)| (((time - self.last) as u32, node, vertex), diff);
+        self.related.take().into_inner().into_iter().map(status).collect()
     }
 
     /// This worker's pairs, at any event of the last round.

@@ -9,7 +9,10 @@
 //! exchanges in the same order.
 
 mod adjacency;
+mod backlog;
 mod flow;
+mod harvest;
+mod image;
 mod index;
 mod needs;
 mod part;
@@ -26,12 +29,12 @@ use crossbeam::channel::{Receiver, Sender};
 use foldhash::HashMap;
 
 use super::net::Wires;
-use super::wire::{
-    Block, Brief, Census, Command, Heading, ImageCommand, Number, PatternId, Reply, Step, Wanted,
-};
+use super::wire::{Brief, Census, Command, Demand, Ending, ImageCommand, PatternId, Reply, Step, Wanted};
 use crate::pattern::Query;
 use crate::{Error, Pattern};
 use flow::Flow;
+use harvest::Harvest;
+use image::Image;
 use needs::{Needs, NodeId};
 use part::Part;
 use plan::Join;
@@ -42,13 +45,13 @@ use shard::Shard;
 use sides::{Flip, SideId};
 
 /// Offers to new sides that a worker ships at a time.
-const SLICE: usize = if cfg!(debug_assertions) { 32 } else { 1 << 15 };
+const SLICE: usize = if cfg!(debug_assertions) { 32 } else { 1 << 13 };
 
 /// How process 0's worker gets everyone's commands and hands back their replies.
 type Line = (Receiver<Vec<Command>>, Sender<Vec<Reply>>);
 
 /// Returns once it has been told to stop.
-pub(super) fn work(timely: timely::worker::Worker, wires: &Wires, leader: Option<&Line>) {
+pub(super) fn work(timely: timely::worker::Worker, wires: &Wires, leader: Option<&Line>) -> Ending {
     let mut post = Post::new(timely);
     let mut worker = Worker {
         flow: Flow::new(&mut post),
@@ -59,8 +62,7 @@ pub(super) fn work(timely: timely::worker::Worker, wires: &Wires, leader: Option
         images: HashMap::default(),
         harvest: Harvest::default(),
     };
-    let mut goes_on = true;
-    while goes_on {
+    let ending = loop {
         let post = &mut worker.post;
         let command = match leader {
             Some((commands, _)) => {
@@ -71,7 +73,7 @@ pub(super) fn work(timely: timely::worker::Worker, wires: &Wires, leader: Option
             }
             None => post.receive(0),
         };
-        goes_on = !matches!(command, Command::Stop);
+        let ending = if let Command::Stop(ending) = command { Some(ending) } else { None };
         let mut reply = worker.obey(command, wires).unwrap_or_else(|cause| wires.fail(cause));
         reply.census = Census { bytes_sent: wires.bytes_sent(), ..worker.shard.census };
         let post = &mut worker.post;
@@ -85,27 +87,13 @@ pub(super) fn work(timely: timely::worker::Worker, wires: &Wires, leader: Option
                 post.flush();
             }
         }
-    }
+        if let Some(ending) = ending {
+            break ending;
+        }
+    };
     // The process is about to end, which frees the graph much sooner than dropping it would.
     std::mem::forget(worker.shard);
-}
-
-/// The results of the current command.
-#[derive(Default)]
-struct Harvest(BTreeMap<Heading, Block>);
-
-impl Harvest {
-    fn add(&mut self, heading: Heading, added: bool, wanted: Wanted, row: &[Number]) {
-        match wanted {
-            Wanted::Nothing => {}
-            Wanted::Counts => self.count(heading, added, 1),
-            Wanted::Rows => self.0.entry(heading).or_default().rows[usize::from(added)].extend(row),
-        }
-    }
-
-    fn count(&mut self, heading: Heading, added: bool, results: u64) {
-        self.0.entry(heading).or_default().unlisted[usize::from(added)] += results;
-    }
+    ending
 }
 
 struct Watch {
@@ -125,7 +113,7 @@ struct Worker {
     shard: Shard,
     watches: BTreeMap<PatternId, Watch>,
     next_node: NodeId,
-    images: HashMap<u64, Part>,
+    images: HashMap<u64, Image>,
     harvest: Harvest,
 }
 
@@ -135,7 +123,7 @@ impl Worker {
         match command {
             Command::Reset(rules) => {
                 while let Some(&id) = self.watches.keys().next() {
-                    self.retire(id, Wanted::Nothing);
+                    self.retire(id, Demand::NOTHING);
                 }
                 self.sweep();
                 let (index, peers) = (self.post.index as u32, self.post.peers as u32);
@@ -145,7 +133,7 @@ impl Worker {
                 let too_many = || Error::new("a cluster can hold at most 4 billion vertices");
                 reply.numbers = self.shard.resolve(&ids).ok_or_else(too_many)?;
             }
-            Command::Apply { mut steps, events, removes_vertices, wanted } => {
+            Command::Apply { mut steps, events, removes_vertices, demand } => {
                 if removes_vertices {
                     let mut bags = self.post.bags();
                     for (vertex, cut) in self.shard.cuts(&steps) {
@@ -154,31 +142,37 @@ impl Worker {
                     steps.extend(self.post.exchange(bags).into_iter().flatten());
                     steps.sort_by_key(|step| step.order);
                 }
-                self.apply(steps, events, wanted);
+                self.apply(steps, events, demand);
             }
-            Command::Install { id, brief, wanted } => self.install(id, &brief, wanted)?,
-            Command::Retire { id, wanted } => self.retire(id, wanted),
+            Command::Install { id, brief, demand } => self.install(id, &brief, demand)?,
+            Command::Retire { id, demand } => self.retire(id, demand),
+            Command::Fetch(headings, share) => {
+                let fetch = |heading| Some((heading, self.harvest.fetch(heading, share)?));
+                reply.rows = headings.into_iter().filter_map(fetch).collect();
+            }
             Command::Sweep => self.sweep(),
             Command::Spell(vertices) => reply.ids = vertices.iter().map(|&v| self.shard.part.id(v)).collect(),
-            Command::Image(id, ImageCommand::Take) => _ = self.images.insert(id, self.shard.part.clone()),
-            Command::Image(id, ImageCommand::Dump(slice)) => reply.dump = self.images[&id].dump(slice),
+            Command::Image(id, ImageCommand::Take) => _ = self.images.insert(id, Image::of(&self.shard.part)),
+            Command::Image(id, ImageCommand::Dump(slice)) => {
+                reply.dump = self.images.get_mut(&id).expect("an image is taken first").dump(slice);
+            }
             Command::Image(id, ImageCommand::Describe(vertices)) => {
-                let part = &self.images[&id];
+                let part = &self.images[&id].part;
                 (reply.ids, reply.labels) =
                     vertices.iter().map(|&v| (part.id(v), part.implied_label(v))).unzip();
             }
             Command::Image(id, ImageCommand::Release) => _ = self.images.remove(&id),
-            Command::Stop => {
+            Command::Stop(_) => {
                 wires.expect_closing();
                 // Nobody hangs up before everybody expects it.
                 self.post.exchange(vec![false; self.post.peers]);
             }
         }
-        reply.blocks = std::mem::take(&mut self.harvest.0).into_iter().collect();
+        reply.tallies = self.harvest.close();
         Ok(reply)
     }
 
-    fn apply(&mut self, steps: Vec<Step>, events: u32, wanted: Wanted) {
+    fn apply(&mut self, steps: Vec<Step>, events: u32, demand: Demand) {
         let offers = self.shard.apply(steps);
         let Self { post, flow, shard, watches, harvest, .. } = self;
         if shard.sides.is_empty() {
@@ -203,10 +197,10 @@ impl Worker {
         let (mut joins, mut news) = (BTreeMap::new(), None);
         for (&id, Watch { method, least, .. }) in watches {
             match method {
-                Method::Join(join) => _ = joins.insert(id, (&*join, wanted.max(*least))),
+                Method::Join(join) => _ = joins.insert(id, (&*join, demand.at_least(*least))),
                 Method::Fixpoint(relation) => {
                     let news = news.get_or_insert_with(|| News::share(std::mem::take(&mut statuses), post));
-                    relation.update(news, id, wanted, harvest);
+                    relation.update(news, id, demand, harvest);
                 }
             }
         }
@@ -215,11 +209,11 @@ impl Worker {
                 let atoms = join.atoms.iter().enumerate();
                 atoms.flat_map(move |(index, atom)| changes_of(atom.side).map(move |flip| (id, index, flip)))
             });
-            Search { joins, index: &flow.index(), quest: Quest::Changes, harvest }.run(seeds, post);
+            Search::new(joins, &flow.index(), Quest::Changes, harvest).run(seeds, post);
         }
     }
 
-    fn install(&mut self, id: PatternId, brief: &Brief, wanted: Wanted) -> Result<(), Error> {
+    fn install(&mut self, id: PatternId, brief: &Brief, demand: Demand) -> Result<(), Error> {
         let (query, semantics) = (Query::parse(&brief.query)?, brief.semantics.parse()?);
         let pattern = Pattern { query, semantics, distinct: brief.distinct };
         let (sides, undirected) = (&mut self.shard.sides, self.shard.part.rules.undirected);
@@ -240,20 +234,16 @@ impl Worker {
             self.fill_sides(first_new);
         }
         let mut watch = Watch { method, sides: used, least: brief.least };
-        self.survey(id, &mut watch.method, true, wanted.max(brief.least));
+        self.survey(id, &mut watch.method, true, demand.at_least(brief.least));
         self.watches.insert(id, watch);
         Ok(())
     }
 
-    fn retire(&mut self, id: PatternId, wanted: Wanted) {
+    fn retire(&mut self, id: PatternId, demand: Demand) {
         let Watch { mut method, least, .. } =
             self.watches.remove(&id).expect("the leader retires what it installed");
-        self.survey(
-            id,
-            &mut method,
-            false,
-            if wanted == Wanted::Nothing { wanted } else { wanted.max(least) },
-        );
+        let demand = if demand.wanted == Wanted::Nothing { demand } else { demand.at_least(least) };
+        self.survey(id, &mut method, false, demand);
         if let Method::Fixpoint(relation) = method {
             self.flow.nodes.borrow_mut().retain(|node, _| !relation.nodes().contains(node));
         }
@@ -284,9 +274,9 @@ impl Worker {
     }
 
     /// Reports all results of a pattern that comes (`present`) or goes.
-    fn survey(&mut self, id: PatternId, method: &mut Method, present: bool, wanted: Wanted) {
+    fn survey(&mut self, id: PatternId, method: &mut Method, present: bool, demand: Demand) {
         let Self { post, flow, harvest, .. } = self;
-        if wanted == Wanted::Nothing && matches!(method, Method::Join(_)) {
+        if demand.wanted == Wanted::Nothing && matches!(method, Method::Join(_)) {
             return;
         }
         // An empty round, so that event 0 is now.
@@ -297,21 +287,21 @@ impl Worker {
         match method {
             Method::Join(join) => {
                 let (seeds, joins) =
-                    (pairs(join.atoms[0].side).map(|pair| (id, 0, pair)), [(id, (&*join, wanted))]);
-                Search { joins: joins.into(), index: &index, quest: Quest::Everything, harvest }
-                    .run(seeds, post);
+                    (pairs(join.atoms[0].side).map(|pair| (id, 0, pair)), [(id, (&*join, demand))]);
+                Search::new(joins.into(), &index, Quest::Everything, harvest).run(seeds, post);
             }
             Method::Fixpoint(relation) => {
                 for (node, &side) in relation.nodes().zip(&relation.candidates) {
                     pairs(side).for_each(|pair| flow.flip_candidate(node, pair));
                 }
                 let statuses = flow.run(1, post);
-                relation.update(&News::share(statuses, post), id, wanted, harvest);
+                relation.update(&News::share(statuses, post), id, demand, harvest);
             }
         }
     }
 
     fn sweep(&mut self) {
+        self.harvest.discard();
         let used: BTreeSet<_> = self.watches.values().flat_map(|watch| &watch.sides).collect();
         let unused = self.shard.sides.sweep(|side| used.contains(&side));
         if unused.is_empty() {

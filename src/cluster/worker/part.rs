@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
-use super::adjacency::{ANYWHERE, Adjacency};
+use super::adjacency::Adjacency;
 use super::sides::{Side, Way};
-use crate::cluster::wire::{Action, End, Number, Rules, WireTime};
+use crate::cluster::wire::{Number, Rules};
 use crate::graph::{EdgeData, LabelId, Labels, Names, Props, Text, Value};
 use crate::pattern::{Filter, Scope, Subject};
-
-/// Vertices in one slice of a dump.
-const SLICE: usize = if cfg!(debug_assertions) { 4 } else { 1024 };
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Presence {
@@ -126,32 +123,6 @@ impl Part {
     /// Of an edge's two ends, whether this is the one that counts and dumps it.
     pub(super) fn answers_for(&self, vertex: Number, far: Number, incoming: bool) -> bool {
         if self.rules.undirected { vertex <= far } else { !incoming }
-    }
-
-    /// The declared vertices of a slice and the edges that it answers for. `None` past the last.
-    pub(super) fn dump(&self, slice: usize) -> Option<Vec<Action>> {
-        let slots = slice * SLICE..self.vertices.len().min((slice + 1) * SLICE);
-        let mut actions = Vec::new();
-        let sent = |props: &Props| (!props.is_empty()).then(|| props.into());
-        for vertex in slots.clone().map(|slot| slot as u32 * self.peers + self.index) {
-            let Vertex { looks, edges } = self.vertex(vertex);
-            if looks.presence == Presence::Declared {
-                let label = self.labels.text(looks.label).cloned();
-                actions.push(Action::Declare { vertex, label, props: sent(&looks.props) });
-            }
-            for (stub, id, data) in edges.to(ANYWHERE) {
-                if self.answers_for(vertex, stub.far, stub.is_incoming()) {
-                    let label = self.labels.text(stub.label()).cloned();
-                    actions.push(Action::Attach {
-                        end: End { vertex, far: stub.far, incoming: false, label, id: id.cloned() },
-                        vertex_label: None,
-                        ts: data.and_then(|data| data.ts).map(WireTime),
-                        props: data.and_then(|data| sent(&data.props)),
-                    });
-                }
-            }
-        }
-        (!slots.is_empty()).then_some(actions)
     }
 }
 

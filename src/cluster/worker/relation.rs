@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use super::Harvest;
 use super::flow::Status;
+use super::harvest::Harvest;
 use super::needs::NodeId;
 use super::post::Post;
 use super::sides::SideId;
-use crate::cluster::wire::{Heading, Number, PatternId, Wanted};
+use crate::cluster::wire::{Demand, Heading, Number, PatternId};
 
 pub(super) struct Relation {
     pub(super) first: NodeId,
@@ -31,7 +31,7 @@ impl News {
     pub(super) fn share(statuses: Vec<Status>, post: &mut Post) -> Self {
         let own = statuses.chunk_by(|(a, _), (b, _)| (a.0, a.1) == (b.0, b.1)).map(|run| {
             let (event, node, _) = run[0].0;
-            ((event, node), run.iter().map(|status| i64::from(status.1)).sum::<i64>())
+            ((event, node), run.iter().map(|status| status.1).sum::<i64>())
         });
         let mut growth = BTreeMap::new();
         for (place, change) in post.exchange(vec![own.collect::<Vec<_>>(); post.peers]).concat() {
@@ -51,7 +51,7 @@ impl Relation {
         self.first..self.first + self.sizes.len() as NodeId
     }
 
-    pub(super) fn update(&mut self, news: &News, pattern: PatternId, wanted: Wanted, harvest: &mut Harvest) {
+    pub(super) fn update(&mut self, news: &News, pattern: PatternId, demand: Demand, harvest: &mut Harvest) {
         let nodes = self.nodes();
         let growth: Vec<_> = news.growth.iter().filter(|((_, node), _)| nodes.contains(node)).collect();
         for growth in growth.chunk_by(|a, b| a.0.0 == b.0.0) {
@@ -64,7 +64,8 @@ impl Relation {
 
             let mut report = |node: usize, vertex: Number, added: bool| {
                 for variable in (0..self.node_of.len()).filter(|&variable| self.node_of[variable] == node) {
-                    harvest.add(Heading { event, pattern, column: variable as u8 }, added, wanted, &[vertex]);
+                    let heading = Heading { event, pattern, column: variable as u8 };
+                    harvest.add(heading, added, demand, (&mut [0], 0), &[vertex]);
                 }
             };
             if was_whole && !is_whole {

@@ -7,47 +7,37 @@
 //!
 //! A partial match travels to the owners of its lists: to measure them all, to read the shortest,
 //! and to check that against the others. It is never stored, and the deepest go first.
+//!
+//! Timely only carries the tasks. Operators would run each level to its end and queue all its partial
+//! matches, and could not be called off. Here the workers take turns, and after each they agree on
+//! what has to wait and what is over budget.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::Harvest;
+use super::backlog::{Backlog, Stage, Task};
+use super::harvest::{Harvest, Job};
 use super::index::{Index, When};
 use super::plan::{Join, Lookup, has};
 use super::post::Post;
 use super::sides::Flip;
-use crate::cluster::wire::{Heading, Number, PatternId, Wanted};
+use crate::cluster::wire::{Demand, Heading, Number, PatternId};
 
-/// Tasks that a worker runs or makes between two exchanges. Tiny in debug builds, so that the small
-/// graphs of tests take several turns.
-const TURN: usize = if cfg!(debug_assertions) { 64 } else { 1 << 15 };
+/// The [`Task::weight`] that a worker reads, makes or sends between two exchanges. Tiny in debug
+/// builds, so that the small graphs of tests take several turns.
+const TURN: usize = if cfg!(debug_assertions) { 1 << 10 } else { 1 << 18 };
 
 /// A pair of one atom to start from. Its `present` says whether the matches are added or removed.
 pub(super) type Seed = (PatternId, usize, Flip);
 
-#[derive(Serialize, Deserialize)]
-struct Task {
-    pattern: PatternId,
-    atom: u16,
-    event: u32,
-    adds: bool,
-    level: u16,
-    /// The lookup that it is on its way to.
-    lookup: u16,
-    stage: Stage,
-    row: Vec<Number>,
-}
-
-#[derive(Serialize, Deserialize)]
-enum Stage {
-    /// With the size and the index of the shortest list so far.
-    Measure(Option<(u64, u16)>),
-    Read,
-    Check {
-        read: u16,
-        candidates: Vec<Number>,
-    },
+/// What a worker tells all others after a turn.
+#[derive(Clone, Serialize, Deserialize)]
+struct Standing {
+    is_busy: bool,
+    crowded_depth: usize,
+    called_off: Vec<Job>,
 }
 
 /// Which matches a search is for.
@@ -59,56 +49,97 @@ pub(super) enum Quest {
     Everything,
 }
 
+pub(super) type Joins<'a> = BTreeMap<PatternId, (&'a Join, Demand)>;
+
 pub(super) struct Search<'a> {
-    pub(super) joins: BTreeMap<PatternId, (&'a Join, Wanted)>,
-    pub(super) index: &'a Index,
-    pub(super) quest: Quest,
-    pub(super) harvest: &'a mut Harvest,
+    joins: Joins<'a>,
+    index: &'a Index,
+    quest: Quest,
+    harvest: &'a mut Harvest,
+    backlog: Backlog,
+    /// Done in this turn.
+    work: usize,
+    /// The job that the time since then goes to.
+    timed: Option<(Job, Instant)>,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    pub(super) fn new(joins: Joins<'a>, index: &'a Index, quest: Quest, harvest: &'a mut Harvest) -> Self {
+        Self { joins, index, quest, harvest, backlog: Backlog::default(), work: 0, timed: None }
+    }
+
     /// Returns once no worker has anything left to do.
     pub(super) fn run(mut self, seeds: impl Iterator<Item = Seed>, post: &mut Post) {
-        let (mut seeds, mut stack, mut crowded) = (seeds.peekable(), Vec::new(), false);
+        // While any worker is behind at some depth, all less deep work waits. That bounds what is in flight.
+        let (mut seeds, mut floor) = (seeds.peekable(), 0);
         loop {
-            let (mut bags, mut work) = (post.bags(), 0);
-            while work < TURN {
-                let before = stack.len();
-                match stack.pop() {
-                    Some(task) => match self.place(&task, post) {
-                        here if here == post.index => self.advance(task, &mut stack),
-                        there => bags[there].push(task),
-                    },
-                    // New work waits while any worker is behind, which bounds what is in flight.
-                    None => match seeds.next_if(|_| !crowded) {
-                        Some(seed) => self.sow(seed, &mut stack),
-                        None => break,
-                    },
+            let mut bags = post.bags();
+            self.work = 0;
+            while self.work < TURN {
+                if let Some(task) = self.backlog.pop(floor) {
+                    if self.take_up((task.pattern, task.event)) {
+                        self.work += task.weight();
+                        match self.place(&task, post) {
+                            here if here == post.index => self.advance(task),
+                            there => bags[there].push(task),
+                        }
+                    }
+                } else if let Some(seed) = seeds.next_if(|_| floor == 0) {
+                    if self.take_up((seed.0, seed.2.event)) {
+                        self.sow(seed);
+                    }
+                } else {
+                    break;
                 }
-                work += 1 + stack.len().saturating_sub(before);
             }
-            let is_busy = seeds.peek().is_some() || bags.iter().any(|bag| !bag.is_empty());
-            let backlog = stack.len() + usize::from(is_busy);
-            let mut longest = 0;
-            for (backlog, tasks) in post.exchange(bags.into_iter().map(|bag| (backlog, bag)).collect()) {
-                longest = backlog.max(longest);
-                stack.extend(tasks);
-            }
-            if longest == 0 {
+            self.stop_clock();
+            let is_idle = self.backlog.is_empty() && seeds.peek().is_none() && bags.iter().all(Vec::is_empty);
+            let own = Standing {
+                is_busy: !is_idle,
+                crowded_depth: self.backlog.crowded_depth(TURN),
+                called_off: self.harvest.called_off(),
+            };
+            let letters = post.exchange(bags.into_iter().map(|bag| (own.clone(), bag)).collect());
+            if !letters.iter().any(|(standing, _)| standing.is_busy) {
                 return;
             }
-            crowded = longest > TURN;
+            floor = 0;
+            for (standing, tasks) in letters {
+                floor = floor.max(standing.crowded_depth);
+                standing.called_off.into_iter().for_each(|job| self.harvest.call_off(job));
+                tasks.into_iter().for_each(|task| self.backlog.push(task));
+            }
         }
     }
 
-    fn sow(&mut self, (pattern, atom, flip): Seed, stack: &mut Vec<Task>) {
+    /// Whether the job is to go on. If so, the time from now on is its own.
+    fn take_up(&mut self, job: Job) -> bool {
+        if self.harvest.is_called_off(job) {
+            return false;
+        }
+        if self.timed.is_none_or(|(timed, _)| timed != job) {
+            self.stop_clock();
+            self.timed = self.joins[&job.0].1.time.map(|_| (job, Instant::now()));
+        }
+        true
+    }
+
+    fn stop_clock(&mut self) {
+        if let Some((job, since)) = self.timed.take()
+            && let Some(limit) = self.joins[&job.0].1.time
+        {
+            self.harvest.spend(job, since.elapsed(), limit);
+        }
+    }
+
+    fn sow(&mut self, (pattern, atom, flip): Seed) {
         let join = self.joins[&pattern].0;
         let (src, dst, mut row) = (join.atoms[atom].src, join.atoms[atom].dst, vec![0; join.width]);
         row[src] = flip.vertex;
         if join.allows(&row, 1 << src, dst, flip.far) {
             let (atom, event, adds) = (atom as u16, flip.event, flip.present);
             let task = Task { pattern, atom, event, adds, level: 0, lookup: 0, stage: Stage::Read, row };
-            self.descend(task, dst, &[flip.far], stack);
+            self.descend(task, dst, &[flip.far]);
         }
     }
 
@@ -122,7 +153,7 @@ impl Search<'_> {
     }
 
     /// Does the task's current lookup, whose list is here.
-    fn advance(&mut self, mut task: Task, stack: &mut Vec<Task>) {
+    fn advance(&mut self, mut task: Task) {
         let join = self.joins[&task.pattern].0;
         let level = &join.queries[usize::from(task.atom)][usize::from(task.level)];
         let (lookup, lookups) = (&level.lookups[usize::from(task.lookup)], level.lookups.len() as u16);
@@ -141,7 +172,10 @@ impl Search<'_> {
                     next if next < lookups => (next, Stage::Measure(Some(shortest))),
                     _ => (shortest.1, Stage::Read),
                 };
-                return stack.extend((own.0 > 0).then_some(task));
+                if own.0 > 0 {
+                    self.backlog.push(task);
+                }
+                return;
             }
             Stage::Read if has(level.bound, level.variable) => {
                 let mut own = vec![task.row[level.variable]];
@@ -150,6 +184,7 @@ impl Search<'_> {
             }
             Stage::Read => {
                 let mut partners = self.index.partners(key, when);
+                self.work += partners.len();
                 partners.retain(|&partner| join.allows(&task.row, level.bound, level.variable, partner));
                 (task.lookup, 0, partners)
             }
@@ -160,28 +195,27 @@ impl Search<'_> {
         };
         match (unchecked..lookups).find(|&next| next != read) {
             _ if candidates.is_empty() => {}
-            Some(lookup) => stack.push(Task { lookup, stage: Stage::Check { read, candidates }, ..task }),
-            None => self.descend(Task { level: task.level + 1, ..task }, level.variable, &candidates, stack),
+            Some(lookup) => {
+                self.backlog.push(Task { lookup, stage: Stage::Check { read, candidates }, ..task })
+            }
+            None => self.descend(Task { level: task.level + 1, ..task }, level.variable, &candidates),
         }
     }
 
     /// Enters the task's level once for each vertex of `variable`, or reports the matches.
-    fn descend(&mut self, mut task: Task, variable: usize, vertices: &[Number], stack: &mut Vec<Task>) {
-        let (join, wanted) = self.joins[&task.pattern];
-        let heading = Heading { event: task.event, pattern: task.pattern, column: 0 };
-        let level = join.queries[usize::from(task.atom)].get(usize::from(task.level));
-        if level.is_none() && wanted == Wanted::Counts {
-            return self.harvest.count(heading, task.adds, vertices.len() as u64);
-        }
+    fn descend(&mut self, mut task: Task, variable: usize, vertices: &[Number]) {
+        let (join, demand) = self.joins[&task.pattern];
+        let Some(level) = join.queries[usize::from(task.atom)].get(usize::from(task.level)) else {
+            let heading = Heading { event: task.event, pattern: task.pattern, column: 0 };
+            self.work += vertices.len();
+            return self.harvest.add(heading, task.adds, demand, (&mut task.row, variable), vertices);
+        };
         for &vertex in vertices {
             task.row[variable] = vertex;
-            match level {
-                Some(level) => {
-                    let stage = if level.lookups.len() > 1 { Stage::Measure(None) } else { Stage::Read };
-                    stack.push(Task { lookup: 0, stage, row: task.row.clone(), ..task });
-                }
-                None => self.harvest.add(heading, task.adds, wanted, &task.row),
-            }
+            let stage = if level.lookups.len() > 1 { Stage::Measure(None) } else { Stage::Read };
+            let next = Task { lookup: 0, stage, row: task.row.clone(), ..task };
+            self.work += next.weight();
+            self.backlog.push(next);
         }
     }
 }

@@ -61,6 +61,10 @@ impl Engine {
         self.monitor = self.site.monitor(self.settings.clone()).with_device(self.device.clone());
     }
 
+    pub(super) fn site(&self) -> &Site {
+        &self.site
+    }
+
     pub(super) fn log_usage(&self) {
         self.monitor.log_usage();
     }
@@ -192,6 +196,16 @@ pub(super) struct State {
     late: u64,
     clock: Option<i128>,
     patterns: Vec<KeptPattern>,
+}
+
+impl State {
+    /// Refuses a pattern that `site` cannot run. One that does not parse is left to [`Engine::resume`].
+    pub(super) fn check_fit(&self, site: &Site) -> Result<(), Error> {
+        self.patterns.iter().try_for_each(|kept| {
+            let fit = kept.text.parse().iter().try_for_each(|pattern| site.check_fit(pattern));
+            fit.map_err(|cause| cause.at(format_args!("pattern {:?}", kept.name)))
+        })
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -42,6 +42,7 @@ use rdkafka::consumer::BaseConsumer;
 
 pub(crate) use client::Clients;
 pub(crate) use config::{Config, OutputMode, Shard, Topics};
+pub(crate) use stop::Stop;
 
 use super::Observer;
 use super::snapshot::Store;
@@ -57,7 +58,6 @@ use parcel::Outlet;
 use progress::{Partition, Rules, Step};
 use publisher::Publisher;
 use recovery::{Recovered, Recovery};
-use stop::Stop;
 use stream::Stream;
 use transaction::Transactor;
 
@@ -71,12 +71,18 @@ const SHIPMENTS_AHEAD: usize = 128;
 const DISCOVERY_EVERY: Duration = Duration::from_secs(3);
 
 /// Runs until a signal, or until it cannot go on.
-pub(crate) fn serve(config: &Config, site: Site, seed: Seed<'_>, observer: Observer) -> Result<(), Error> {
+pub(crate) fn serve(
+    config: &Config,
+    site: Site,
+    seed: Seed<'_>,
+    observer: Observer,
+    stop: &Stop,
+) -> Result<(), Error> {
     let (start, reporter) = (Instant::now(), observer.reporter());
     describe_metrics();
-    let stop = &*Stop::on_signals(reporter.clone())?;
     let store = config.state.as_deref().map(|folder| Store::open(folder, &config.instance())).transpose()?;
-    let snapshot_at = store.as_ref().map(|store| preflight::check_snapshots(config, store)).transpose()?;
+    let snapshot_at =
+        store.as_ref().map(|store| preflight::check_snapshots(config, &site, store)).transpose()?;
     let cluster = &Cluster::connect(config)?;
     cluster.prepare_progress_topic()?;
     preflight::check_log(config, cluster, snapshot_at.flatten())?;

@@ -1,6 +1,8 @@
 //! Refusals that come before the fencing, so that a start with wrong flags does not take a healthy
 //! instance down. The log may still grow then, so recovery asks again where that matters.
 
+use std::path::Path;
+
 use super::cluster::Cluster;
 use super::config::Config;
 use super::keeper::Header;
@@ -8,22 +10,30 @@ use super::lanes::{Reader, Until, gone};
 use super::progress::{START_ANEW, Step};
 use super::recovery::entry;
 use crate::Error;
+use crate::cluster::Site;
 use crate::service::snapshot::{self, Store};
 
 /// Refuses flags that contradict the newest snapshot, and returns its place in the progress log.
-pub(super) fn check_snapshots(config: &Config, store: &Store) -> Result<Option<i64>, Error> {
+pub(super) fn check_snapshots(config: &Config, site: &Site, store: &Store) -> Result<Option<i64>, Error> {
     for path in store.list()?.into_iter().map(|number| store.path(number)) {
-        // Damage is reported when the snapshot is loaded.
-        if let Ok((header, _)) = snapshot::open::<Header>(&path) {
-            header
-                .checkpoint
-                .beginning
-                .identity
-                .check(config, format_args!("the snapshot {}", path.display()))?;
-            return Ok(Some(header.progress_offset));
+        if let Some(offset) = check_snapshot(config, site, &path)? {
+            return Ok(Some(offset));
         }
     }
     Ok(None)
+}
+
+/// `None` if its header is damaged, which is reported when it is loaded.
+pub(super) fn check_snapshot(config: &Config, site: &Site, path: &Path) -> Result<Option<i64>, Error> {
+    let Ok((header, _)) = snapshot::open::<Header>(path) else { return Ok(None) };
+    let snapshot = format!("the snapshot {}", path.display());
+    header.checkpoint.beginning.identity.check(config, &snapshot)?;
+    header.engine.check_fit(site).map_err(|cause| {
+        Error::new(format!(
+            "{snapshot} has {cause}. Start without --cluster, drop the pattern, and stop with SIGTERM"
+        ))
+    })?;
+    Ok(Some(header.progress_offset))
 }
 
 pub(super) fn check_log(

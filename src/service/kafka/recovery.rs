@@ -97,9 +97,9 @@ impl<'a> Recovery<'a> {
 
     fn load_newest(&mut self, store: &Store) -> Result<Option<(Checkpoint, Saved)>, Error> {
         for path in store.list()?.into_iter().map(|number| store.path(number)) {
+            preflight::check_snapshot(self.config, self.engine.site(), &path)?;
             match self.load(&path) {
                 Ok((checkpoint, saved)) => {
-                    checkpoint.beginning.identity.check(self.config, path.display())?;
                     tracing::info!(seq = checkpoint.seq, "loaded the snapshot {}", path.display());
                     return Ok(Some((checkpoint, saved)));
                 }
@@ -203,7 +203,8 @@ impl<'a> Recovery<'a> {
         if (self.engine.seq(), rejected) != (outcome.seq, outcome.rejected) {
             return Err(Error::new(format!(
                 "events {} to {} do not replay as they first ran: {rejected} are rejected, not {}. Start the release \
-                 that ran them and stop it with SIGTERM, which leaves nothing to replay",
+                 that ran them, with or without --cluster as it ran then, and stop it with SIGTERM, which leaves nothing \
+                 to replay. A cluster rejects some patterns that a single process runs",
                 before.seq + 1,
                 outcome.seq,
                 outcome.rejected

@@ -10,15 +10,16 @@ use crate::Error;
 use crate::service::Reporter;
 
 #[derive(Default)]
-pub(super) struct Stop {
+pub(crate) struct Stop {
     requested: OnceLock<Instant>,
     streaming: AtomicBool,
 }
 
 impl Stop {
     /// Listens for SIGTERM and SIGINT. Before the stream has begun they end the process at once,
-    /// as there is nothing to commit. A second signal always does, which is as safe as a crash.
-    pub(super) fn on_signals(reporter: Reporter) -> Result<Arc<Self>, Error> {
+    /// with `farewell`, as there is nothing to commit. A second signal always does, which is as safe
+    /// as a crash.
+    pub(crate) fn on_signals(reporter: Reporter, farewell: &'static str) -> Result<Arc<Self>, Error> {
         let failed = |error| Error::new(format!("cannot listen for signals: {error}"));
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(failed)?;
         let (mut terminate, mut interrupt) = {
@@ -38,7 +39,7 @@ impl Stop {
         let listen = move || {
             next_signal();
             if !shared.streaming.load(Ordering::SeqCst) {
-                tracing::info!("stopped before the stream began");
+                tracing::info!("{farewell}");
                 std::process::exit(0);
             }
             tracing::info!("stopping");
