@@ -7,7 +7,7 @@
 
 use super::adjacency::Stamp;
 use super::{Adjacency, Change, Classes, LinkId, Moment, Overlap, Side};
-use crate::graph::{Lists, VertexId};
+use crate::graph::{Lists, Purpose, VertexId};
 use crate::workers::Workers;
 
 /// A round ends before one list has more stamps than this, since each read of it walks them all.
@@ -60,10 +60,12 @@ impl Contents {
     #[inline]
     pub(crate) fn prefetch(&self, upcoming: &[Change]) {
         if let Some(change) = upcoming.get(8) {
-            self.halves(change).for_each(|(side, v, _)| self.adjacency[side].lists().prefetch_head(v));
+            self.halves(change)
+                .for_each(|(side, v, _)| self.adjacency[side].lists().prefetch_head(v, Purpose::Change));
         }
         if let Some(change) = upcoming.get(4) {
-            self.halves(change).for_each(|(side, v, _)| self.adjacency[side].lists().prefetch_items(v));
+            self.halves(change)
+                .for_each(|(side, v, _)| self.adjacency[side].lists().prefetch_items(v, Purpose::Change));
         }
     }
 

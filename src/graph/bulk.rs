@@ -5,10 +5,10 @@
 
 use super::edges::Edges;
 use super::paged::PAGE;
+use super::pile::Pile;
 use super::{EdgeData, EdgeKey, Entry, LabelId, Pair, VertexId};
 
-/// The vertices that share a pile. Piles are then few enough for their ends to stay in cache, and
-/// large enough for the allocator to reuse a spent one at once.
+/// The vertices that share a pile. Piles are then few enough for their ends to stay in cache.
 const GROUP: usize = PAGE * if cfg!(test) { 2 } else { 32 };
 
 /// A pile is merged once it has this many entries and as many as its group, so that an input that
@@ -16,15 +16,9 @@ const GROUP: usize = PAGE * if cfg!(test) { 2 } else { 32 };
 const PILE: usize = if cfg!(test) { 5 } else { 32 * GROUP };
 
 #[derive(Default)]
-struct Pile {
-    /// Each with the bytes of its vertex's place in the group, which need no padding.
-    entries: Vec<([u8; 2], Entry)>,
-    merged: usize,
-}
-
-#[derive(Default)]
 pub(super) struct Bulk {
-    piles: Vec<Pile>,
+    /// Per group: its pile, and how many entries it has taken in.
+    piles: Vec<(Pile, usize)>,
     /// Edges whose pair already has one with another label.
     parallel: Vec<(Pair, LabelId)>,
     keys: Vec<u64>,
@@ -37,14 +31,10 @@ impl Bulk {
         for (vertex, entry) in edges.both_entries(pair, label as u8) {
             let (group, at) = (vertex as usize / GROUP, vertex as usize % GROUP);
             if self.piles.len() <= group {
-                self.piles.resize_with(group + 1, Pile::default);
+                self.piles.resize_with(group + 1, Default::default);
             }
-            let Pile { entries, merged } = &mut self.piles[group];
-            if entries.len() == entries.capacity() {
-                entries.reserve_exact(entries.len() / 4 + GROUP);
-            }
-            entries.push(((at as u16).to_le_bytes(), entry));
-            if entries.len() >= PILE.max(*merged) {
+            let (pile, merged) = &mut self.piles[group];
+            if !pile.push(at as u16, entry, PILE.max(*merged)) {
                 self.merge(edges, group);
             }
         }
@@ -59,13 +49,13 @@ impl Bulk {
 
     /// Of the entries for one pair, both ends keep the one with the least label, so they agree.
     fn merge(&mut self, edges: &mut Edges, group: usize) {
-        let pile = std::mem::take(&mut self.piles[group].entries);
+        let pile = std::mem::take(&mut self.piles[group].0);
         if pile.is_empty() {
             return;
         }
         let vertex = |at: usize| (group * GROUP + at) as VertexId;
         let mut ends: Vec<usize> = (0..GROUP).map(|at| edges.entries().len_of(vertex(at))).collect();
-        pile.iter().for_each(|&(at, _)| ends[usize::from(u16::from_le_bytes(at))] += 1);
+        pile.iter().for_each(|(at, _)| ends[at] += 1);
         let total = ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
 
         let keys = &mut self.keys;
@@ -75,13 +65,14 @@ impl Bulk {
             ends[at] += 1;
         };
         let mut pairs_before = [0; GROUP / PAGE];
-        for at in (0..GROUP).filter(|_| self.piles[group].merged > 0) {
+        for at in (0..GROUP).filter(|_| self.piles[group].1 > 0) {
             edges.entries().of(vertex(at)).for_each(|entry| {
                 pairs_before[at / PAGE] += usize::from(edges.is_first(vertex(at), entry));
                 place(at, entry);
             });
         }
-        pile.into_iter().for_each(|(at, entry)| place(u16::from_le_bytes(at).into(), entry));
+        pile.iter().for_each(|(at, entry)| place(at, entry));
+        drop(pile);
 
         let (mut start, mut merged) = (0, 0);
         for (page, ends) in ends.as_chunks_mut::<PAGE>().0.iter_mut().enumerate() {
@@ -109,6 +100,6 @@ impl Bulk {
             }
             merged += kept;
         }
-        self.piles[group].merged = merged;
+        self.piles[group].1 = merged;
     }
 }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::moves::Item;
 use super::paged::PAGE;
-use super::{LabelId, Lists, VertexId};
+use super::{LabelId, Lists, Purpose, VertexId};
 
 pub(super) const INCOMING: u8 = 0x80;
 /// In place of a label: the pair's edges are kept elsewhere.
@@ -184,7 +184,11 @@ impl Entries {
     #[inline(always)]
     pub(crate) fn prefetch_heads(&self, (v, w): (VertexId, VertexId)) {
         for (vertex, neighbour) in [(v, w), (w, v)] {
-            if neighbour < NEAR { self.near.prefetch_head(vertex) } else { self.far.prefetch_head(vertex) }
+            if neighbour < NEAR {
+                self.near.prefetch_head(vertex, Purpose::Change)
+            } else {
+                self.far.prefetch_head(vertex, Purpose::Change)
+            }
         }
     }
 
@@ -192,7 +196,11 @@ impl Entries {
     #[inline(always)]
     pub(crate) fn prefetch_items(&self, (v, w): (VertexId, VertexId)) {
         for (vertex, neighbour) in [(v, w), (w, v)] {
-            if neighbour < NEAR { self.near.prefetch_items(vertex) } else { self.far.prefetch_items(vertex) }
+            if neighbour < NEAR {
+                self.near.prefetch_items(vertex, Purpose::Change)
+            } else {
+                self.far.prefetch_items(vertex, Purpose::Change)
+            }
         }
     }
 }

@@ -14,6 +14,13 @@ use crate::workers::Workers;
 /// Fewer pages than this are built by the calling thread alone.
 const PARALLEL_PAGES: usize = if cfg!(test) { 1 } else { 8 };
 
+/// What a list is being prefetched for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Search,
+    Change,
+}
+
 /// One vertex's list.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum List<'a, T> {
@@ -67,21 +74,21 @@ impl<'a, T: Copy + Ord> List<'a, T> {
 
 /// A sorted set of `T` for every vertex.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Lists<T> {
-    pages: Vec<Option<Box<Page<T>>>>,
+pub(crate) struct Lists<T: Item> {
+    pages: Vec<Option<Page<T>>>,
 }
 
 impl<T: Item> Lists<T> {
     #[inline(always)]
     fn page(&self, vertex: VertexId) -> Option<(&Page<T>, usize)> {
         let (page, at) = locate(vertex);
-        Some((self.pages.get(page)?.as_deref()?, at))
+        Some((self.pages.get(page)?.as_ref()?, at))
     }
 
     #[inline(always)]
     fn page_mut(&mut self, vertex: VertexId) -> (&mut Page<T>, usize) {
         let (page, at) = locate(vertex);
-        (ensure::<Box<_>>(&mut self.pages, page, Page::empty), at)
+        (ensure(&mut self.pages, page, Page::empty), at)
     }
 
     #[inline(always)]
@@ -112,24 +119,16 @@ impl<T: Item> Lists<T> {
 
     /// The first of two prefetches: the second needs what this one loads.
     #[inline(always)]
-    pub(crate) fn prefetch_head(&self, vertex: VertexId) {
+    pub(crate) fn prefetch_head(&self, vertex: VertexId, purpose: Purpose) {
         if let Some((page, at)) = self.page(vertex) {
-            page.prefetch_head(at);
+            page.prefetch_head(at, purpose);
         }
     }
 
     #[inline(always)]
-    pub(crate) fn prefetch_items(&self, vertex: VertexId) {
+    pub(crate) fn prefetch_items(&self, vertex: VertexId, purpose: Purpose) {
         if let Some((page, at)) = self.page(vertex) {
-            page.prefetch_items(at);
-        }
-    }
-
-    /// As [`Lists::prefetch_items`], for reading the list a vector at a time.
-    #[inline(always)]
-    pub(crate) fn prefetch_to_search(&self, vertex: VertexId) {
-        if let Some((page, at)) = self.page(vertex) {
-            page.prefetch_to_search(at);
+            page.prefetch_items(at, purpose);
         }
     }
 
@@ -175,7 +174,7 @@ impl<T: Item> Lists<T> {
         self.set_page(index, Page::with_lists(items, ends));
     }
 
-    fn set_page(&mut self, index: usize, page: Box<Page<T>>) {
+    fn set_page(&mut self, index: usize, page: Page<T>) {
         self.pages.resize_with(self.pages.len().max(index + 1), || None);
         self.pages[index] = Some(page);
     }

@@ -1,5 +1,6 @@
 //! The data graph and its ids.
 
+mod block;
 mod bulk;
 mod directory;
 mod edges;
@@ -15,6 +16,7 @@ mod names;
 mod numbering;
 mod page;
 mod paged;
+mod pile;
 mod prefetch;
 mod store;
 mod time;
@@ -25,7 +27,7 @@ pub(crate) use edges::{EdgeData, EdgeKey, Edges, Pair};
 pub(crate) use entries::Entry;
 pub(crate) use journal::Journal;
 pub(crate) use labels::{LabelId, Labels, UNLABELLED};
-pub(crate) use lists::{List, Lists};
+pub(crate) use lists::{List, Lists, Purpose};
 pub(crate) use loan::{Attempt, Loan};
 pub(crate) use names::{Inquiry, Name, Names};
 pub(crate) use paged::Paged;

@@ -4,11 +4,12 @@
 //! pushes its neighbours along to the nearest room, and if that is far the page is laid out anew.
 //! So there is no allocation per vertex, no garbage, and no pause longer than the copy of a page.
 
+use super::block::Block;
 use super::head::Head;
 use super::hub::Hub;
 use super::moves::{Edit, Item, Moves, NEAREST, REACH};
 use super::paged::PAGE;
-use super::{List, prefetch};
+use super::{List, Purpose, prefetch};
 
 /// A longer list becomes a [`Hub`]. Tests use a tiny limit so that small graphs have hubs.
 const FLAT_LIMIT: usize = if cfg!(test) { 9 } else { 1536 };
@@ -19,93 +20,96 @@ const LINE: usize = 16;
 const _: () = assert!((PAGE + 2) * FLAT_LIMIT * 5 / 4 + 128 < Head::MOST_ITEMS);
 
 #[derive(Clone, Debug)]
-#[repr(C)]
-pub(super) struct Page<T> {
-    items: Vec<T>,
+struct Header<T> {
+    /// Those past the page's own are empty, and start where the items end.
+    heads: [Head; PAGE + REACH],
     /// Each with its place in the page, in that order.
     hubs: Vec<(usize, Hub<T>)>,
     /// How many items there were at the last laying out.
     laid_out: usize,
-    /// Those past the page's own are empty, and start where `items` ends.
-    heads: [Head; PAGE + REACH],
+}
+
+#[derive(Debug)]
+pub(super) struct Page<T>(Box<Block<Header<T>, T>>);
+
+impl<T: Item> Clone for Page<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
 }
 
 impl<T: Item> Page<T> {
     #[cold]
-    pub(super) fn empty() -> Box<Self> {
-        let heads = [Head::default(); PAGE + REACH];
-        Box::new(Self { items: Vec::new(), hubs: Vec::new(), laid_out: 0, heads })
+    pub(super) fn empty() -> Self {
+        Self::with_lists(&[], &[0; PAGE])
     }
 
     /// A page whose list `i` is `items[ends[i - 1]..ends[i]]`.
-    pub(super) fn with_lists(items: &[T], ends: &[usize; PAGE]) -> Box<Self> {
+    pub(super) fn with_lists(items: &[T], ends: &[usize; PAGE]) -> Self {
         let start = |at: usize| at.checked_sub(1).map_or(0, |before| ends[before]);
-        let mut page = Self::empty();
-        for (at, head) in page.heads[..PAGE].iter_mut().enumerate() {
+        let mut header =
+            Header { heads: [Head::default(); PAGE + REACH], hubs: Vec::new(), laid_out: usize::MAX };
+        for (at, head) in header.heads[..PAGE].iter_mut().enumerate() {
             let list = &items[start(at)..ends[at]];
             *head = if list.len() > FLAT_LIMIT {
-                page.hubs.push((at, Hub::new(list)));
+                header.hubs.push((at, Hub::new(list)));
                 head.as_hub()
             } else {
                 head.with_len(list.len())
             };
         }
-        page.laid_out = usize::MAX;
-        page.lay_out(|at, _| &items[start(at)..], None);
-        page
+        Self::lay_out(header, |at, _| &items[start(at)..], None)
     }
 
     #[inline(always)]
     pub(super) fn list(&self, at: usize) -> List<'_, T> {
-        match self.heads[at] {
-            head if head.is_hub() => List::Hub(&self.hubs[self.hub_index(at)].1),
-            head => List::Flat(&self.items[head.range()]),
+        match self.0.header.heads[at] {
+            head if head.is_hub() => List::Hub(&self.0.header.hubs[self.hub_index(at)].1),
+            head => List::Flat(&self.0.items[head.range()]),
         }
     }
 
     #[cold]
     fn hub_index(&self, at: usize) -> usize {
-        self.hubs.partition_point(|&(other, _)| other < at)
+        self.0.header.hubs.partition_point(|&(other, _)| other < at)
     }
 
     #[inline(always)]
     pub(super) fn plain(&self, at: usize) -> Option<&[T]> {
-        let head = self.heads[at];
-        head.is_plain().then(|| &self.items[head.range()])
+        let head = self.0.header.heads[at];
+        head.is_plain().then(|| &self.0.items[head.range()])
     }
 
     #[inline(always)]
     pub(super) fn plain_len(&self, at: usize) -> Option<usize> {
-        self.heads[at].is_plain().then(|| self.heads[at].len())
+        self.0.header.heads[at].is_plain().then(|| self.0.header.heads[at].len())
     }
 
     pub(super) fn set_marked(&mut self, at: usize, marked: bool) {
-        self.heads[at] = self.heads[at].with_mark(marked);
+        self.0.header.heads[at] = self.0.header.heads[at].with_mark(marked);
     }
 
     #[inline(always)]
-    pub(super) fn prefetch_head(&self, at: usize) {
-        prefetch(&self.items);
-        prefetch(&self.heads[at]);
-        prefetch(&self.heads[at + NEAREST]);
-    }
-
-    #[inline(always)]
-    pub(super) fn prefetch_items(&self, at: usize) {
-        let (start, len) = (self.heads[at].start(), self.heads[at].len());
-        let fetch = |eighths: usize| prefetch(self.items.as_ptr().wrapping_add(start + len * eighths / 8));
-        [0, 4, 8].into_iter().for_each(fetch);
-        if len > 2 * LINE {
-            [1, 2, 3, 5, 6, 7].into_iter().for_each(fetch);
+    pub(super) fn prefetch_head(&self, at: usize, purpose: Purpose) {
+        prefetch(&self.0.header.heads[at]);
+        if purpose == Purpose::Change {
+            prefetch(&self.0.header.heads[at + NEAREST]);
         }
     }
 
-    /// A vector's load waits for all that it spans, even the lanes that are masked out.
     #[inline(always)]
-    pub(super) fn prefetch_to_search(&self, at: usize) {
-        let range = self.heads[at].range();
-        for at in [range.start, range.start + LINE, range.end] {
-            prefetch(self.items.as_ptr().wrapping_add(at));
+    pub(super) fn prefetch_items(&self, at: usize, purpose: Purpose) {
+        let (start, len) = (self.0.header.heads[at].start(), self.0.header.heads[at].len());
+        let fetch = |offset: usize| prefetch(self.0.items.as_ptr().wrapping_add(start + offset));
+        match purpose {
+            // A vector's load waits for all that it spans, even under lanes that are masked out.
+            Purpose::Search => [0, LINE - 1, len].into_iter().for_each(fetch),
+            Purpose::Change => {
+                [0, len / 2, len].into_iter().for_each(fetch);
+                if len > 2 * LINE {
+                    [1, 2, 3, 5, 6, 7].into_iter().for_each(|eighths| fetch(len * eighths / 8));
+                }
+            }
         }
     }
 
@@ -135,13 +139,13 @@ impl<T: Item> Page<T> {
         if let Some(found) = self.list(at).seek(key).filter(|&found| clash(found)) {
             return Err(found);
         }
-        let (head, index) = (self.heads[at], self.hub_index(at));
+        let (head, index) = (self.0.header.heads[at], self.hub_index(at));
         if !head.is_hub() {
-            self.hubs.insert(index, (at, Hub::new(&self.items[head.range()])));
-            self.heads[at] = head.as_hub();
+            self.0.header.hubs.insert(index, (at, Hub::new(&self.0.items[head.range()])));
+            self.0.header.heads[at] = head.as_hub();
             self.make_room(at, 0);
         }
-        let hub = &mut self.hubs[index].1;
+        let hub = &mut self.0.header.hubs[index].1;
         hub.insert(item);
         Ok(hub.len())
     }
@@ -149,14 +153,14 @@ impl<T: Item> Page<T> {
     #[cold]
     fn remove_from_hub(&mut self, at: usize, key: T, wanted: impl Fn(T) -> bool) -> Option<(T, usize)> {
         let index = self.hub_index(at);
-        let hub = &mut self.hubs[index].1;
+        let hub = &mut self.0.header.hubs[index].1;
         let (item, len) = (hub.seek(key).filter(|&item| wanted(item))?, hub.len());
         hub.remove(item);
         if hub.len() <= FLAT_LIMIT / 2 {
-            let items = self.hubs.remove(index).1.chunks().concat();
+            let items = self.0.header.hubs.remove(index).1.chunks().concat();
             self.make_room(at, items.len());
-            self.heads[at] = self.heads[at].with_len(items.len());
-            self.items[self.heads[at].range()].copy_from_slice(&items);
+            self.0.header.heads[at] = self.0.header.heads[at].with_len(items.len());
+            self.0.items[self.0.header.heads[at].range()].copy_from_slice(&items);
         }
         Some((item, len))
     }
@@ -164,42 +168,49 @@ impl<T: Item> Page<T> {
     /// Returns where the list now ends.
     #[cold]
     fn make_room(&mut self, at: usize, room: usize) -> usize {
-        let items = std::mem::take(&mut self.items);
-        self.lay_out(|_, head| &items[head.start()..], Some((at, room + self.heads[at].len() / 2)));
-        self.heads[at].range().end
+        let Block { header, items } = &mut *self.0;
+        let wish = (at, room + header.heads[at].len() / 2);
+        let header = Header { hubs: std::mem::take(&mut header.hubs), ..*header };
+        *self = Self::lay_out(header, |_, head| &items[head.start()..], Some(wish));
+        self.0.header.heads[at].range().end
     }
 
     /// Copies each list from the front of its `source`, and spreads free room evenly over them.
     /// One list may ask for more on top.
-    fn lay_out<'a>(&mut self, source: impl Fn(usize, Head) -> &'a [T], wish: Option<(usize, usize)>)
+    fn lay_out<'a>(
+        header: Header<T>,
+        source: impl Fn(usize, Head) -> &'a [T],
+        wish: Option<(usize, usize)>,
+    ) -> Self
     where
         T: 'a,
     {
-        let used: usize = self.heads.iter().map(|head| head.len()).sum();
+        let used: usize = header.heads.iter().map(|head| head.len()).sum();
         // A page that is growing will soon be back for more.
         let free =
-            if used > self.laid_out.saturating_add(used / 16) { used / 4 + 64 } else { used / 10 + 32 };
+            if used > header.laid_out.saturating_add(used / 16) { used / 4 + 64 } else { used / 10 + 32 };
         let (greedy, extra) = wish.unwrap_or((PAGE, 0));
-        self.items = vec![T::default(); used + free + extra + 4];
+        let mut block =
+            Block::new(Header { laid_out: used, ..header }, T::default(), used + free + extra + 4);
+        let (items, (own, beyond)) = (&mut block.items, block.header.heads.split_at_mut(PAGE));
         let per_weight = (free << 16) / (used + 2 * PAGE);
         let (mut filled, mut weight) = (0, 0);
-        let (own, beyond) = self.heads.split_at_mut(PAGE);
         for (at, head) in own.iter_mut().enumerate() {
             let (start, len) = (filled + ((weight * per_weight) >> 16), head.len());
             if len > 0 {
-                self.items[start..start + len].copy_from_slice(&source(at, *head)[..len]);
+                items[start..start + len].copy_from_slice(&source(at, *head)[..len]);
             }
             *head = head.with_start(start);
             filled += len + if at == greedy { extra } else { 0 };
             weight += len + 2;
         }
-        beyond.fill(Head::default().with_start(self.items.len()));
-        self.laid_out = used;
+        beyond.fill(Head::default().with_start(items.len()));
+        Self(block)
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let hubs = self.hubs.iter().map(|(_, hub)| hub.bytes());
-        size_of::<Self>() + size_of_val(&self.items[..]) + hubs.sum::<usize>()
+        let hubs = self.0.header.hubs.iter().map(|(_, hub)| hub.bytes());
+        size_of_val(&*self.0) + hubs.sum::<usize>()
     }
 }
 
@@ -217,26 +228,26 @@ impl<T: Item, F: Fn(T) -> bool> Edit<T> for Insertion<'_, T, F> {
     #[inline(always)]
     fn apply(self, moves: impl Moves<T>) -> Self::Output {
         let Self { page, at, key, item, clash } = self;
-        let mut head = page.heads[at];
+        let mut head = page.0.header.heads[at];
         if head.is_hub() || head.len() == FLAT_LIMIT {
             return page.insert_in_hub(at, key, item, clash);
         }
-        let list = &page.items[head.range()];
+        let list = &page.0.items[head.range()];
         let rank = moves.rank(list, key);
         // Whether an item sorts last cannot be predicted, so that takes no branch of its own.
-        let next = page.items.get(head.start() + rank).copied().unwrap_or_default();
+        let next = page.0.items.get(head.start() + rank).copied().unwrap_or_default();
         if (rank < list.len()) & clash(next) {
             return Err(next);
         }
-        let near = page.heads[at..].first_chunk_mut().expect("there are heads past the page's own");
+        let near = page.0.header.heads[at..].first_chunk_mut().expect("there are heads past the page's own");
         let room = moves.push_along(near).unwrap_or_else(|| {
             let room = page.make_room(at, 1);
-            head = page.heads[at];
+            head = page.0.header.heads[at];
             room
         });
-        moves.up(&mut page.items[head.start() + rank..room + 1]);
-        page.items[head.start() + rank] = item;
-        page.heads[at] = head.with_len(head.len() + 1);
+        moves.up(&mut page.0.items[head.start() + rank..room + 1]);
+        page.0.items[head.start() + rank] = item;
+        page.0.header.heads[at] = head.with_len(head.len() + 1);
         Ok(head.len() + 1)
     }
 }
@@ -254,15 +265,15 @@ impl<T: Item, F: Fn(T) -> bool> Edit<T> for Removal<'_, T, F> {
     #[inline(always)]
     fn apply(self, moves: impl Moves<T>) -> Self::Output {
         let Self { page, at, key, wanted } = self;
-        let head = page.heads[at];
+        let head = page.0.header.heads[at];
         if head.is_hub() {
             return page.remove_from_hub(at, key, wanted);
         }
-        let list = &mut page.items[head.range()];
+        let list = &mut page.0.items[head.range()];
         let rank = moves.rank(list, key);
         let item = list.get(rank).copied().filter(|&item| wanted(item))?;
         moves.down(&mut list[rank..]);
-        page.heads[at] = head.with_len(head.len() - 1);
+        page.0.header.heads[at] = head.with_len(head.len() - 1);
         Some((item, head.len()))
     }
 }

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::shape::{Constraint, Variables};
-use crate::cache::{ClassId, Side};
+use crate::cache::{Adjacency, ClassId, Side};
+use crate::graph::VertexId;
 
 /// The place of one candidate set. A variable has a new one for each further bound neighbour, so
 /// no set is ever overwritten while an outer loop needs it.
@@ -89,6 +90,15 @@ pub(super) struct Recall {
 pub(super) const RECALL_KEY: usize = 3;
 
 impl Step {
+    /// Whether a narrowing's list is only measured.
+    pub(super) fn measures(&self, narrowing: &Narrowing) -> bool {
+        let is_its_degree = |factor: &Factor| {
+            matches!(factor.formula, Formula::Degree(_))
+                && factor.part.variables >> narrowing.variable & 1 != 0
+        };
+        self.factors.iter().any(is_its_degree)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.conditions.is_empty() && self.parts.is_empty()
     }
@@ -170,6 +180,19 @@ pub(crate) struct Entry {
     /// Pairs of them whose ids must rise.
     pub(super) rising: Vec<(usize, usize)>,
     pub(super) step: Step,
+    /// The lists that the step reads in full, each as a given variable and a side: those that it
+    /// intersects, or if there are none, those that loops will walk.
+    pub(super) read: Box<[(usize, Side)]>,
     /// The estimated nanoseconds to count from one row of given vertices.
     pub(super) cost: f32,
+}
+
+impl Entry {
+    /// Whether one of the lists to be read is empty, which is known without fetching any of them.
+    #[inline(always)]
+    pub(super) fn meets_nothing(&self, adjacency: &Adjacency, vertex_of: impl Fn(usize) -> VertexId) -> bool {
+        self.read
+            .iter()
+            .any(|&(variable, side)| adjacency[side].lists().plain_len(vertex_of(variable)) == Some(0))
+    }
 }

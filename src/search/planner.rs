@@ -104,7 +104,15 @@ impl Planner {
         let constraints = self.shape.constraints.iter().copied().enumerate();
         let smaller =
             |variable: usize| members(self.shape.smaller[variable] & bound).map(move |s| (s, variable));
+        let is_met = |variable| {
+            step.narrowings.iter().any(|n| n.variable == variable && n.operation == Operation::Keep)
+        };
+        let meets = step.narrowings.iter().any(|n| n.operation == Operation::Keep);
+        let read = step.narrowings.iter().filter(|n| {
+            n.operation <= Operation::Keep && if meets { is_met(n.variable) } else { !step.measures(n) }
+        });
         Entry {
+            read: read.map(|narrowing| (narrowing.from, narrowing.side)).collect(),
             given: given.into(),
             probes: constraints.filter(|&(index, c)| c.variables() & !bound == 0 && !known(index)).collect(),
             rising: given.iter().copied().flat_map(smaller).collect(),

@@ -9,7 +9,7 @@ use super::plan::Entry;
 use super::planner::Planner;
 use super::shape::{Constraint, Shape, only};
 use crate::cache::{Adjacency, Change, Contents, LinkId, Side};
-use crate::graph::Paged;
+use crate::graph::{Paged, Purpose};
 use crate::pattern::Symmetry;
 
 /// Looking for orbits among more seeds than this would cost more than the pattern's searches.
@@ -97,19 +97,22 @@ impl Program {
     #[inline]
     pub(crate) fn prefetch(&self, link: usize, change: &Change, stage: Stage, contents: &Contents) {
         for seed in &self.seeds[link] {
+            let Some(entry) = seed.entry.get() else { continue };
+            let vertex_of = |variable| if variable == seed.ends.0 { change.v } else { change.w };
+            let lists = |side: Side| contents.adjacency[side].lists();
             if stage == Stage::Heads {
-                for (variable, vertex) in [(seed.ends.0, change.v), (seed.ends.1, change.w)] {
+                for variable in [seed.ends.0, seed.ends.1] {
                     self.shape.classes[variable]
-                        .inspect(|&class| contents.classes[class].candidates.prefetch(vertex));
+                        .inspect(|&class| contents.classes[class].candidates.prefetch(vertex_of(variable)));
                 }
-            } else if !seed.admits(change, self, contents) {
-                continue;
-            }
-            for narrowing in seed.entry.get().map_or(&[][..], |entry| &entry.step.narrowings) {
-                let vertex = if narrowing.from == seed.ends.0 { change.v } else { change.w };
-                match stage {
-                    Stage::Heads => contents.adjacency[narrowing.side].lists().prefetch_head(vertex),
-                    Stage::Items => contents.adjacency[narrowing.side].lists().prefetch_to_search(vertex),
+                for narrowing in &entry.step.narrowings {
+                    lists(narrowing.side).prefetch_head(vertex_of(narrowing.from), Purpose::Search);
+                }
+            } else if seed.admits(change, self, contents)
+                && !entry.meets_nothing(&contents.adjacency, vertex_of)
+            {
+                for &(variable, side) in &entry.read {
+                    lists(side).prefetch_items(vertex_of(variable), Purpose::Search);
                 }
             }
         }

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use super::intersect::Kernel;
 use super::job::{Job, Outcome};
 use super::memo::Memo;
-use super::plan::{Choice, Factor, Formula, IdBounds, Narrowing, Part, Step};
+use super::plan::{Choice, IdBounds, Narrowing, Part, Step};
 use super::sets::{Set, Sets};
 use crate::cache::{Classes, Contents};
-use crate::graph::{Name, Paged, VertexId};
+use crate::graph::{Name, Paged, Purpose, VertexId};
 use crate::pattern::MAX_VARIABLES;
 
 /// Candidates tried between two looks at the leash.
@@ -127,9 +127,11 @@ impl<'a> Searcher<'a> {
             self.bound[variable] = vertex;
         }
         let adjacency = self.sets.adjacency;
-        entry.probes.iter().all(|&(index, c)| {
-            adjacency[c.side].holds(self.bound[c.from], self.bound[c.to], moments.of(index)) == c.present
-        }) && entry.rising.iter().all(|&(low, high)| self.name_of(low).compare(self.name_of(high)).is_lt())
+        !entry.meets_nothing(adjacency, |variable| self.bound[variable % MAX_VARIABLES])
+            && entry.probes.iter().all(|&(index, c)| {
+                adjacency[c.side].holds(self.bound[c.from], self.bound[c.to], moments.of(index)) == c.present
+            })
+            && entry.rising.iter().all(|&(low, high)| self.name_of(low).compare(self.name_of(high)).is_lt())
             && self.take(&entry.step)
     }
 
@@ -224,18 +226,12 @@ impl<'a> Searcher<'a> {
         }
         let lists = |narrowing: &Narrowing| self.sets.adjacency[narrowing.side].lists();
         for lists in choice.step.narrowings.iter().map(lists) {
-            vertices.iter().for_each(|&vertex| lists.prefetch_head(vertex));
+            vertices.iter().for_each(|&vertex| lists.prefetch_head(vertex, Purpose::Search));
         }
-        // A lone leaf's list is only measured.
-        let is_measured = |narrowing: &Narrowing| {
-            let is_its_degree = |factor: &Factor| {
-                matches!(factor.formula, Formula::Degree(_))
-                    && factor.part.variables >> narrowing.variable & 1 != 0
-            };
-            choice.step.factors.iter().any(is_its_degree)
-        };
-        for lists in choice.step.narrowings.iter().filter(|narrowing| !is_measured(narrowing)).map(lists) {
-            vertices.iter().for_each(|&vertex| lists.prefetch_to_search(vertex));
+        for lists in
+            choice.step.narrowings.iter().filter(|narrowing| !choice.step.measures(narrowing)).map(lists)
+        {
+            vertices.iter().for_each(|&vertex| lists.prefetch_items(vertex, Purpose::Search));
         }
     }
 
