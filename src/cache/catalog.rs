@@ -4,6 +4,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::Test;
+use super::index::{ANY, Index, Triple};
 use super::link::{Link, LinkKey, Role, Span};
 use crate::graph::{EdgeData, EdgeKey, Edges, Graph, LabelId, Pair, VertexId, View};
 
@@ -34,12 +35,8 @@ pub(crate) struct Change {
     pub(crate) inserted: bool,
 }
 
-const ANY: LabelId = LabelId::MAX;
 /// A link has an index entry for each combination of up to this many labels per element.
 const ALTERNATIVES: usize = 8;
-
-/// The labels of an edge's source, of the edge, and of its target.
-type Triple = [LabelId; 3];
 
 /// A link that an edge may belong to.
 #[derive(Clone, Copy)]
@@ -74,10 +71,7 @@ pub(crate) struct Catalog {
     links: Vec<Option<Link>>,
     ids: HashMap<LinkKey, LinkId>,
     free: Vec<LinkId>,
-    by_triple: HashMap<u128, SmallVec<[Route; 2]>>,
-    /// The placings of `ANY` that `by_triple` has, as masks to OR into a triple, with their counts.
-    /// Usually there is one, so an event that no pattern cares about costs one lookup.
-    wildcards: Vec<(Triple, usize)>,
+    routes: Index<Route>,
     /// By label, the links that must look at a changed vertex itself.
     by_vertex_label: HashMap<LabelId, Vec<LinkId>>,
 }
@@ -112,11 +106,7 @@ impl Catalog {
         });
         let link = Link::new(key.clone(), graph);
         for (triple, route) in routes(id, &link, graph.edges.is_undirected()) {
-            self.by_triple.entry(packed(triple)).or_default().push(route);
-            match self.wildcards.iter_mut().find(|(mask, _)| *mask == wildcard_mask(triple)) {
-                Some((_, count)) => *count += 1,
-                None => self.wildcards.push((wildcard_mask(triple), 1)),
-            }
+            self.routes.insert(triple, route);
         }
         for label in watched_labels(&link) {
             self.by_vertex_label.entry(label).or_default().push(id);
@@ -135,16 +125,7 @@ impl Catalog {
             return false;
         };
         for (triple, _) in routes(id, &link, false) {
-            if let Some(routes) = self.by_triple.get_mut(&packed(triple)) {
-                routes.retain(|route| route.link != id);
-                if routes.is_empty() {
-                    self.by_triple.remove(&packed(triple));
-                }
-            }
-            self.wildcards.retain_mut(|(mask, count)| {
-                *count -= usize::from(*mask == wildcard_mask(triple));
-                *count > 0
-            });
+            self.routes.remove(triple, |route| route.link == id);
         }
         for label in watched_labels(&link) {
             self.by_vertex_label.entry(label).or_default().retain(|&other| other != id);
@@ -152,15 +133,6 @@ impl Catalog {
         self.ids.remove(&link.key);
         self.free.push(id);
         true
-    }
-
-    #[inline(always)]
-    fn each_route(&self, labels: Triple, mut visit: impl FnMut(Route)) {
-        for (mask, _) in &self.wildcards {
-            if let Some(routes) = self.by_triple.get(&(packed(labels) | packed(*mask))) {
-                routes.iter().copied().for_each(&mut visit);
-            }
-        }
     }
 
     /// Appends the changes that the edge has just made. Those that destroy matches come first.
@@ -174,7 +146,7 @@ impl Catalog {
         changes: &mut Vec<Change>,
     ) {
         let first = changes.len();
-        self.each_route(edge.labels, |route| {
+        self.routes.each(edge.labels, |route| {
             if route.certain {
                 let ((v, w), inserted) = (route.orient(edge.ends), edge.inserted);
                 let effect = if inserted { Effect::Creates } else { Effect::Destroys };
@@ -218,7 +190,7 @@ impl Catalog {
         let mut suspect_edge = |pair: Pair, label: LabelId, matters: &dyn Fn(&Test) -> bool| {
             let ends = [before, after].map(|view| view.label(pair.0).zip(view.label(pair.1)));
             for (src, dst) in ends.into_iter().take(if ends[0] == ends[1] { 1 } else { 2 }).flatten() {
-                self.each_route([src, label, dst], |route| {
+                self.routes.each([src, label, dst], |route| {
                     suspects.extend(
                         matters(&self.link(route.link).edge).then(|| (route.link, route.orient(pair))),
                     );
@@ -318,16 +290,6 @@ fn routes(id: LinkId, link: &Link, undirected: bool) -> Vec<(Triple, Route)> {
         }
     }
     routes
-}
-
-/// One number is quicker to hash and compare than three.
-#[inline(always)]
-fn packed([src, edge, dst]: Triple) -> u128 {
-    u128::from(edge) << 64 | u128::from(dst) << 32 | u128::from(src)
-}
-
-fn wildcard_mask(triple: Triple) -> Triple {
-    triple.map(|label| if label == ANY { ANY } else { 0 })
 }
 
 fn watched_labels(link: &Link) -> impl Iterator<Item = LabelId> {

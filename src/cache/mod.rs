@@ -11,6 +11,7 @@ mod class;
 mod classes;
 mod element;
 mod finals;
+mod index;
 mod link;
 mod replicas;
 mod round;

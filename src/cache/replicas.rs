@@ -77,7 +77,7 @@ impl Replicas {
             let copies: Vec<_> = (1..workers.len()).map(|_| Mutex::new(None)).collect();
             let copy = |worker: usize| {
                 *copies[worker - 1].lock() =
-                    Some(Replica { contents: original.clone(), backlog: Vec::new() });
+                    Some(Replica { contents: original.clone(), backlog: Vec::with_capacity(LEAST_LAG) });
             };
             workers.run_beside(&copy, || {});
             self.copies = copies.into_iter().filter_map(Mutex::into_inner).collect();

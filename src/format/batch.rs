@@ -41,7 +41,7 @@ impl Batch {
     }
 
     pub(super) fn reset(&mut self, input: &Arc<str>, terse_room: usize) {
-        self.terse.reset(terse_room);
+        self.terse.reset(if terse_room > 0 { MAX_TERSE } else { 0 });
         self.terse_room = terse_room;
         self.events.clear();
 

@@ -37,9 +37,29 @@ pub(super) fn read_in_steps(bytes: &[u8], step: usize, options: ReadOptions) -> 
     outcome
 }
 
-/// Reads the input, and checks that each event survives being written as JSON.
+/// The events of a reader that may give terse ones, and the places of the others.
+fn read_tersely(bytes: &[u8], step: usize, options: ReadOptions) -> Vec<(Option<String>, Event)> {
+    let mut reader = Reader::new("in", Trickle(io::Cursor::new(bytes.to_vec()), step), options);
+    let (mut events, mut batch) = (Vec::new(), Batch::default());
+    reader.allow_terse();
+    while reader.read(&mut batch) == Ok(true) {
+        events.extend((0..batch.terse.len()).map(|at| (None, batch.terse.event(at))));
+        events.extend(
+            batch.events.iter().enumerate().map(|(at, event)| (Some(batch.place(at)), event.clone())),
+        );
+    }
+    events
+}
+
+/// Reads the input, and checks that each event survives being terse, and being written as JSON.
 fn read(bytes: &[u8], step: usize, format: Option<Format>) -> Vec<(String, Event)> {
-    let events = read_in_steps(bytes, step, ReadOptions { format, ..ReadOptions::default() }).events;
+    let options = ReadOptions { format, ..ReadOptions::default() };
+    let (events, again) =
+        (read_in_steps(bytes, step, options.clone()).events, read_tersely(bytes, step, options));
+    assert_eq!(events.len(), again.len());
+    for ((place, event), (same_place, same)) in events.iter().zip(&again) {
+        assert!(event == same && same_place.as_ref().is_none_or(|same| same == place), "{place}: {same:?}");
+    }
     for (_, event) in &events {
         let mut json = Vec::new();
         if write_event(event, &mut json).is_ok() {

@@ -3,8 +3,8 @@
 //! They skip the checks and the journal. And since they touch nothing that counting reads, one
 //! thread can apply them to the graph while others search those it has already done.
 
+use super::pending::Pending;
 use super::relay::{Chore, Relay};
-use super::rounds::Pending;
 use super::script::{Action, Request, Script};
 use super::{Detail, Monitor, Sink};
 use crate::Error;

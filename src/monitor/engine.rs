@@ -10,8 +10,9 @@ use super::bare::STREAK;
 use super::books::Books;
 use super::edit::Editor;
 use super::intake::{Intake, Phase};
+use super::pending::Pending;
 use super::report::{Reporter, Task};
-use super::rounds::{Pending, Replacements, Rounds};
+use super::rounds::{Replacements, Rounds};
 use super::scout::Scout;
 use super::script::Script;
 use super::terse::{Terse, TerseScout};
@@ -160,6 +161,10 @@ impl Monitor {
         mut chore: Chore<'_>,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
+        if terse.len() > 0 && self.pending.changes.capacity() < PENDING {
+            // Growing step by step would leave a trail of buffers, each of which is paged in.
+            self.pending = Pending::with_capacity(PENDING + 1024);
+        }
         self.play(TerseScout::new(terse), &mut chore, sink)?;
         self.play(Scout::new(events), &mut chore, sink)
     }
@@ -218,7 +223,7 @@ impl Monitor {
     /// Flushes right after an event whose changes reach a pattern that cannot wait.
     pub(super) fn flush_urgent(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
         let changes = SmallVec::<[Change; 4]>::from(self.pending.of_last_event());
-        let ts = self.pending.owners.last().and_then(|owner| owner.ts);
+        let ts = self.pending.time_of(self.seq);
         self.run_pending(sink)?;
         self.books.turn_to(self.seq, ts, sink)?;
         self.update_simulations(&changes, sink)?;

@@ -12,6 +12,7 @@ mod inspect;
 mod intake;
 mod load;
 mod page;
+mod pending;
 mod relay;
 mod replace;
 mod report;

@@ -6,8 +6,8 @@
 
 use super::edit::{Editor, counterpart};
 use super::intake::{Draft, Drafts};
+use super::pending::Pending;
 use super::report::Reporter;
-use super::rounds::Pending;
 use super::watch::{Engine, Watch};
 use super::{Event, Monitor, Sign, Sink};
 use crate::Error;
@@ -55,9 +55,7 @@ impl Monitor {
         self.caches.catalog.changes_of_event(&self.intake.graph, &mut changes);
         let [destroying, creating] = [Effect::Destroys, Effect::Creates].map(|effect| {
             let changes = changes.iter().copied().filter(|change| change.effect == effect).collect();
-            let mut pending = Pending { changes, ..Pending::default() };
-            pending.claim(0, self.seq, event.ts);
-            pending
+            Pending::of_event(changes, self.seq, event.ts)
         });
 
         let others: Vec<_> = passages

@@ -1,79 +1,18 @@
 //! Takes pending changes through the caches and the searches, a round at a time.
 
+use super::pending::{Owner, Pending};
 use super::report::{Reporter, Task};
 use super::watch::Watches;
 use super::{Detail, Sign};
 use crate::Error;
 use crate::cache::{Change, Contents, Moment};
-use crate::graph::{Timestamp, VertexId};
+use crate::graph::VertexId;
 use crate::search::{Backends, Count, Job, Matcher, Outcome};
 use crate::workers::Workers;
 
 /// Changes in a round when there are threads to share it. A longer round spreads the cost of
 /// waking them, but stamps more of the lists that the searches read.
 const ROUND: usize = if cfg!(test) { 7 } else { 512 };
-
-/// An event that has changes.
-#[derive(Clone, Copy)]
-pub(super) struct Owner {
-    /// Where its changes end among the pending ones.
-    pub(super) end: usize,
-    pub(super) seq: u64,
-    pub(super) ts: Option<Timestamp>,
-}
-
-/// The changes by which the graph is ahead of the caches.
-#[derive(Default)]
-pub(super) struct Pending {
-    pub(super) changes: Vec<Change>,
-    pub(super) owners: Vec<Owner>,
-    /// How many of the changes have been dealt with after all.
-    pub(super) done: usize,
-}
-
-impl Pending {
-    pub(super) fn with_capacity(events: usize) -> Self {
-        Self { changes: Vec::with_capacity(events), owners: Vec::with_capacity(events), done: 0 }
-    }
-
-    /// Gives the changes from `first` on to an event, and returns whether there are any.
-    #[inline]
-    pub(super) fn claim(&mut self, first: usize, seq: u64, ts: Option<Timestamp>) -> bool {
-        let has_changes = self.changes.len() > first;
-        if has_changes {
-            self.owners.push(Owner { end: self.changes.len(), seq, ts });
-        }
-        has_changes
-    }
-
-    /// The changes of the last event that had any.
-    pub(super) fn of_last_event(&self) -> &[Change] {
-        &self.changes[self.owners.iter().nth_back(1).map_or(0, |owner| owner.end)..]
-    }
-
-    pub(super) fn append(&mut self, later: &Self) {
-        let first = self.changes.len();
-        self.changes.extend_from_slice(&later.changes);
-        self.owners.extend(later.owners.iter().map(|&owner| Owner { end: owner.end + first, ..owner }));
-    }
-
-    /// Finds the owner of each change in turn, from the first that is not done.
-    pub(super) fn owner_finder<'a>(&'a self) -> impl FnMut(usize) -> &'a Owner {
-        let mut owners = &self.owners[self.owners.partition_point(|owner| owner.end <= self.done)..];
-        move |change| {
-            while owners[0].end <= change {
-                owners = &owners[1..];
-            }
-            &owners[0]
-        }
-    }
-
-    pub(super) fn clear(&mut self) {
-        self.changes.clear();
-        self.owners.clear();
-        self.done = 0;
-    }
-}
 
 /// For the patterns that the current event replaces: the slot, and the version that is not in it
 /// if that can have the same results. Sorted by slot.
@@ -90,7 +29,7 @@ pub(super) struct Rounds<'a> {
 /// A job, and all that is needed to report on it.
 struct Assignment<'a> {
     task: Task<'a>,
-    owner: &'a Owner,
+    owner: Owner,
     change: &'a Change,
     divisor: Count,
     /// Its matches are expected from the final-match cache, not from the job.
@@ -148,7 +87,7 @@ impl<'a> Rounds<'a> {
         &mut self,
         change: &'a Change,
         step: usize,
-        owner: &'a Owner,
+        owner: Owner,
         contents: &Contents,
         mut visit: impl FnMut(&mut Self, Assignment<'a>, Job<'a>) -> Result<(), Error>,
     ) -> Result<(), Error> {
@@ -179,7 +118,7 @@ impl<'a> Rounds<'a> {
     fn search_alone(
         &mut self,
         change: &'a Change,
-        owner: &'a Owner,
+        owner: Owner,
         contents: &Contents,
         lookup: &mut Lookup<'a>,
     ) -> Result<(), Error> {

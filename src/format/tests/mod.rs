@@ -127,6 +127,31 @@ fn a_pattern_is_cypher_or_a_graph() {
 }
 
 #[test]
+fn lines_that_are_nearly_terse_read_as_they_do_in_general() {
+    let ids = ["0", "7", "007", "10", "1234567", "99999999", "123456789", "4294967296", "1a", "/", ":", "é"];
+    let labels = ["", "", "0", "0", "00", "sixsix", "seven77", "long_label", "long_label2", "ü", "a b"];
+    let mut rng = fastrand::Rng::with_seed(2);
+    for _ in 0..60 {
+        let (mut graph, mut json, kinds) = (String::new(), String::new(), rng.usize(2..=ids.len()));
+        let mut label = "";
+        for _ in 0..60 {
+            let ([src, dst], removes) = ([(); 2].map(|()| ids[rng.usize(..kinds)]), rng.bool());
+            label = if rng.u8(..3) == 0 { labels[rng.usize(..labels.len())] } else { label };
+            let (sign, op) = if removes { ("-", "remove_edge") } else { ("", "add_edge") };
+            graph += format!("{sign}e {src} {dst} {label}").trim_end();
+            graph += ["\n", "\n", "\n", "\n", " \n", "\r\n"][rng.usize(..6)];
+            let more = [r#""ts":1"#, r#""id":2"#, r#""dst_label":"A""#]
+                .get(rng.usize(..40))
+                .map(|&more| more.to_owned());
+            let more = more.unwrap_or_else(|| format!(r#""label":"{label}""#));
+            json += &format!("{{\"op\":\"{op}\",\"src\":\"{src}\",\"dst\":\"{dst}\",{more}}}\n");
+        }
+        checks::graph_lines(graph.as_bytes());
+        checks::json_lines(json.as_bytes());
+    }
+}
+
+#[test]
 fn damaged_inputs_break_no_rule() {
     type Check = fn(&[u8]);
     let seeds: [(&str, Check); 4] = [

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use crossbeam::utils::CachePadded;
 
 use crate::graph::Graph;
-use crate::monitor::rounds::Pending;
+use crate::monitor::pending::Pending;
 use crate::monitor::watch::Watches;
 use crate::search::Count;
 
@@ -38,12 +38,11 @@ pub(super) struct Course<'a> {
 }
 
 impl<'a> Course<'a> {
-    /// Has room for a few more than `legs`.
     pub(super) fn new(watches: &'a Watches, graph: &'a Graph, legs: usize) -> Self {
         Self {
             watches,
             graph,
-            legs: (0..legs + 4).map(|_| CachePadded::default()).collect(),
+            legs: (0..legs).map(|_| CachePadded::default()).collect(),
             len: OnceLock::new(),
             unclaimed: CachePadded::default(),
             is_over: AtomicBool::new(false),

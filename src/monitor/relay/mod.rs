@@ -15,7 +15,7 @@ use runner::{Runner, Station};
 
 use super::bare::Run;
 use super::books::Books;
-use super::rounds::Pending;
+use super::pending::Pending;
 use super::script::Script;
 use super::watch::Watches;
 use super::{Sign, Sink};
@@ -28,6 +28,9 @@ use crate::workers::Workers;
 /// A leg ends with this many events or this many changes.
 const LEG_EVENTS: usize = if cfg!(test) { 3 } else { 256 };
 const LEG_CHANGES: usize = if cfg!(test) { 2 } else { 64 };
+
+/// Legs near the end of a run are this many times shorter, so that the threads finish together.
+const TAPER: usize = if cfg!(test) { 2 } else { 8 };
 
 /// Work of the caller's, which the calling thread does while it waits for the first legs. It must not
 /// wait for anything, since the micro-batch's results wait for it.
@@ -56,7 +59,11 @@ impl Relay<'_> {
     ) -> Result<(), Error> {
         let Self { watches, graph, workers, backends, books, pending } = self;
         let is_alone = replicas.copies().is_empty();
-        let course = Course::new(watches, graph, run.script.remaining() / LEG_CHANGES.min(LEG_EVENTS));
+        let course = Course::new(
+            watches,
+            graph,
+            run.script.remaining() / LEG_CHANGES + workers.len() * LEG_EVENTS * TAPER / LEG_CHANGES,
+        );
         let (copies, backlogs): (Vec<_>, Vec<_>) = replicas
             .copies()
             .iter_mut()
@@ -68,7 +75,7 @@ impl Relay<'_> {
         let work = |worker: usize| {
             let _finish = Finish(&course);
             if worker == 1 {
-                lay_course(&mut run.lock(), &course);
+                lay_course(&mut run.lock(), &course, workers.len());
             }
             let scratch = &mut *scratches[worker - 1].lock();
             match backlogs.get(worker - 1) {
@@ -104,12 +111,13 @@ impl Relay<'_> {
     }
 }
 
-/// Applies the bare events to the graph.
-fn lay_course(run: &mut Run<'_, impl Script>, course: &Course<'_>) {
+/// Applies the bare events to the graph. Those that the course has no room for are left for the next.
+fn lay_course(run: &mut Run<'_, impl Script>, course: &Course<'_>, threads: usize) {
     let (mut len, mut goes_on) = (0, true);
     while goes_on && course.has_room(len) {
-        let mut leg = Pending::with_capacity(LEG_CHANGES);
-        goes_on = run.apply(LEG_EVENTS, &mut leg, |leg| leg.changes.len() >= LEG_CHANGES);
+        let taper = if run.script.remaining() <= threads * LEG_EVENTS { TAPER } else { 1 };
+        let mut leg = Pending::with_capacity(LEG_CHANGES / taper);
+        goes_on = run.apply(LEG_EVENTS / taper, &mut leg, |leg| leg.changes.len() >= LEG_CHANGES / taper);
         if !leg.changes.is_empty() {
             course.publish(len, leg);
             len += 1;

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::model::World;
-use super::{Log, monitor, put, run};
+use super::{Log, in_both_forms, monitor, put, run};
 use crate::cache::{Class, Side, Span};
 use crate::monitor::{Initial, Settings};
 use crate::{Event, Monitor};
@@ -201,7 +201,7 @@ fn loading_in_bulk_gives_the_graph_that_streaming_gives() {
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let settings = Settings { undirected: rng.bool(), ..Settings::default() };
-        let (vertices, bare) = ([4, 30, 600][rng.usize(..3)], rng.usize(..400));
+        let (vertices, bare) = ([4, 30, 2000][rng.usize(..3)], rng.usize(..400));
         let event = |at: usize| {
             let [src, dst] =
                 [rng.u32(..vertices).min(rng.u32(..vertices)), rng.u32(..vertices)].map(|v| v.to_string());
@@ -213,7 +213,16 @@ fn loading_in_bulk_gives_the_graph_that_streaming_gives() {
         };
         let events: Vec<Event> = (0..300).map(event).collect();
         let (mut loaded, mut streamed) = (Monitor::new(settings.clone()), monitor(settings));
-        events.chunks(70).for_each(|events| loaded.load(events).unwrap());
+        for events in events.chunks(70) {
+            if seed % 2 == 0 {
+                loaded.load(events).unwrap();
+                continue;
+            }
+            in_both_forms(events, |terse, rest| {
+                loaded.load_terse(terse);
+                loaded.load(rest).unwrap();
+            });
+        }
         loaded.end_loading();
         run(&mut streamed, &events);
         let contents =

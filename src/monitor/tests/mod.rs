@@ -1,5 +1,6 @@
 //! The engine with every threshold turned down, so that small inputs take every path.
 
+mod bare;
 mod caches;
 mod limits;
 mod model;
@@ -7,7 +8,7 @@ mod streams;
 
 use std::collections::BTreeMap;
 
-use super::{Initial, Matches, Origin, Settings, Sign, Sink};
+use super::{Initial, Matches, Origin, Settings, Sign, Sink, Terse};
 use crate::{Error, Event, Monitor};
 
 /// All that a sink is told.
@@ -64,4 +65,18 @@ fn run(monitor: &mut Monitor, events: &[Event]) -> Log {
 
 fn put(name: &str, query: &str) -> Event {
     Event::put_pattern(name, query.parse().unwrap())
+}
+
+/// Hands the events over as a reader would: as many as can be terse, then some that are not, and so on.
+fn in_both_forms(mut events: &[Event], mut take: impl FnMut(&Terse, &[Event])) {
+    while !events.is_empty() {
+        let mut terse = Terse::default();
+        for (adds, ids, label) in events.iter().map_while(Event::as_terse) {
+            let label = terse.label(label);
+            terse.push(adds, ids, label);
+        }
+        let rest;
+        (rest, events) = events[terse.len()..].split_at((events.len() - terse.len()).min(2));
+        take(&terse, rest);
+    }
 }
