@@ -19,7 +19,7 @@ use super::terse::{Terse, TerseScout};
 use super::watch::{Engine, Watch, Watches};
 use super::{Budget, Chore, Detail, Event, Settings, Sign, Silence, Sink, Totals};
 use crate::Error;
-use crate::cache::{Caches, Change};
+use crate::cache::{Caches, Change, Replicas};
 use crate::graph::Text;
 use crate::search::Backends;
 use crate::workers::Workers;
@@ -333,6 +333,7 @@ impl Monitor {
 
     pub(crate) fn set_detail(&mut self, detail: Detail) {
         self.books.detail = detail;
+        self.caches.replicas = Replicas::default();
         if detail == Detail::Counts {
             (0..self.books.ledgers.len()).for_each(|slot| _ = self.books.set_cache(slot, None));
         }
