@@ -59,6 +59,8 @@ impl Monitor {
 
     fn begin_bulk_if_empty(&mut self) {
         if self.intake.graph.edges.len() == 0 && !self.intake.graph.is_in_bulk() {
+            // A bulk takes every id that it knows for a live vertex, and a rejected event skips recycling.
+            self.intake.graph.recycle();
             self.intake.graph.begin_bulk();
         }
     }

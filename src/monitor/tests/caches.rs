@@ -5,8 +5,8 @@ use fastrand::Rng;
 use super::model::World;
 use super::{Log, in_both_forms, monitor, put, run};
 use crate::cache::{Class, Side, Span};
-use crate::monitor::{Initial, Settings};
-use crate::{Event, Monitor};
+use crate::monitor::{Initial, Op, Settings};
+use crate::{Error, Event, Monitor};
 
 fn assert_as_if_new(monitor: &Monitor) {
     let (graph, caches) = (&monitor.intake.graph, &monitor.caches);
@@ -229,4 +229,18 @@ fn loading_in_bulk_gives_the_graph_that_streaming_gives() {
             |monitor: &Monitor| (monitor.status().edges, monitor.snapshot().events().collect::<Vec<_>>());
         assert!(contents(&loaded) == contents(&streamed), "seed {seed}");
     }
+}
+
+#[test]
+fn an_edge_loaded_after_a_rejected_event_brings_its_ends_back() {
+    let (add, mut monitor) = (Event::add_edge("a", "b", None), Monitor::new(Settings::default()));
+    let bad = Op::Malformed(Error::new("bad")).into();
+    let first = [put("p", "(p)-->(q)"), add.clone(), Event::remove_edge("a", "b", None), bad];
+    assert_eq!(monitor.load(&first).map_err(|(index, _)| index), Err(3));
+    monitor.load(&[add]).unwrap();
+    let mut log = Log::default();
+    monitor.start(Initial::Report, &mut log).unwrap();
+    assert_eq!(log.deltas.len(), 1);
+    let log = run(&mut monitor, &[Event::add_edge("x", "y", None), Event::remove_edge("a", "b", None)]);
+    assert_eq!(log.counts.into_values().collect::<Vec<_>>(), [[0, 1], [1, 0]]);
 }
