@@ -40,6 +40,14 @@ fn kernels(criterion: &mut Criterion) {
                 group.bench_function(BenchmarkId::new(kernel.name, "count 16x64"), |bencher| {
                     bencher.iter(|| lists.iter().map(|[a, b]| kernel.count(a, b)).sum::<usize>());
                 });
+                group.bench_function(BenchmarkId::new(kernel.name, "members 8x64"), |bencher| {
+                    bencher.iter(|| lists.iter().fold(0, |bits, [a, b]| bits ^ kernel.members(&a[..8], b)));
+                });
+                group.bench_function(BenchmarkId::new(kernel.name, "without 2 of 16"), |bencher| {
+                    let bound = std::array::from_fn(|variable| variable as u32);
+                    let mut without = |list| kernel.without(list, &bound, &[3, 7], black_box(&mut out));
+                    bencher.iter(|| lists.iter().map(|[a, _]| without(a)).sum::<usize>());
+                });
                 group.bench_function(BenchmarkId::new(kernel.name, "contains 1x64"), |bencher| {
                     bencher.iter(|| lists.iter().filter(|[a, b]| kernel.contains(b, a[a.len() / 2])).count());
                 });

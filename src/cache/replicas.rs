@@ -9,7 +9,7 @@ use super::{Change, Contents};
 use crate::workers::Workers;
 
 /// What all copies together may take.
-const MOST_BYTES: usize = 256 << 20;
+const MOST_BYTES: usize = if cfg!(test) { 1 << 17 } else { 256 << 20 };
 
 /// About how many bytes can be copied in the time that it takes to make one change.
 const BYTES_PER_CHANGE: usize = if cfg!(test) { 8192 } else { 256 };
@@ -31,7 +31,8 @@ pub(crate) struct Replicas {
     layout: u64,
     /// The original's size when it was last measured, as the changes that take as long as copying it.
     price: usize,
-    /// The changes that were searched without copies since then.
+    /// Since then: all changes, and those that were searched without copies.
+    unmeasured: usize,
     missed: usize,
 }
 
@@ -47,37 +48,45 @@ impl Replicas {
     /// Notes changes that only the original has had.
     #[inline]
     pub(crate) fn fall_behind(&mut self, changes: &[Change], original: &Contents) {
-        self.drop_if_stale(original);
         self.missed += changes.len();
-        self.copies.iter_mut().for_each(|copy| copy.backlog.extend_from_slice(changes));
+        if !self.copies.is_empty() {
+            self.copies.iter_mut().for_each(|copy| copy.backlog.extend_from_slice(changes));
+            self.review(changes.len(), original);
+        }
     }
 
-    fn drop_if_stale(&mut self, original: &Contents) {
-        let is_stale = |copy: &Replica| {
-            self.layout != original.layout() || copy.backlog.len() > self.price.max(LEAST_LAG)
-        };
-        if self.copies.iter().any(is_stale) {
+    /// Notes changes that the copies have had or have in their backlogs, and drops them if they
+    /// are of other links, too far behind, or have grown too large.
+    pub(crate) fn review(&mut self, changes: usize, original: &Contents) {
+        let patience = self.price.max(LEAST_LAG);
+        self.unmeasured += changes;
+        let is_stale = |copy: &Replica| self.layout != original.layout() || copy.backlog.len() > patience;
+        let is_due = !self.copies.is_empty() && self.unmeasured > patience;
+        if self.copies.iter().any(is_stale) || (is_due && !self.measure(original, self.copies.len())) {
             (self.copies, self.missed) = (Vec::new(), 0);
         }
     }
 
-    /// Copies anew once doing without has cost about as much as copying does.
-    pub(crate) fn renew_if_worthwhile(&mut self, original: &Contents, workers: &Workers) {
-        self.drop_if_stale(original);
-        if self.copies.is_empty() && self.missed >= self.price {
-            self.renew(original, workers);
-        }
+    /// Returns whether this many copies fit.
+    fn measure(&mut self, original: &Contents, copies: usize) -> bool {
+        let bytes = original.bytes();
+        (self.price, self.unmeasured) = (bytes / BYTES_PER_CHANGE, 0);
+        bytes.saturating_mul(copies) <= MOST_BYTES
     }
 
-    /// Each worker makes its own copy, which leaves it in that core's cache.
+    /// Makes copies if there are none, at first and then once doing without has cost about as much
+    /// as copying does. Each worker makes its own, which leaves it in that core's cache.
     pub(crate) fn renew(&mut self, original: &Contents, workers: &Workers) {
-        let bytes = original.bytes();
-        *self = Self { layout: original.layout(), price: bytes / BYTES_PER_CHANGE, ..Self::default() };
-        if bytes.saturating_mul(workers.len() - 1) <= MOST_BYTES {
+        self.review(0, original);
+        if !self.copies.is_empty() || self.missed < self.price {
+            return;
+        }
+        (self.layout, self.missed) = (original.layout(), 0);
+        if self.measure(original, workers.len() - 1) {
             let copies: Vec<_> = (1..workers.len()).map(|_| Mutex::new(None)).collect();
             let copy = |worker: usize| {
-                *copies[worker - 1].lock() =
-                    Some(Replica { contents: original.clone(), backlog: Vec::with_capacity(LEAST_LAG) });
+                let replica = Replica { contents: original.clone(), backlog: Vec::with_capacity(LEAST_LAG) };
+                *copies[worker - 1].lock() = Some(replica);
             };
             workers.run_beside(&copy, || {});
             self.copies = copies.into_iter().filter_map(Mutex::into_inner).collect();

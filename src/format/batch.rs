@@ -44,9 +44,7 @@ impl Batch {
         self.terse.reset(if terse_room > 0 { MAX_TERSE } else { 0 });
         self.terse_room = terse_room;
         self.events.clear();
-
         self.lines.clear();
-
         self.warnings.clear();
         self.began = None;
         self.input = Arc::clone(input);

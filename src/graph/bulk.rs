@@ -3,6 +3,8 @@
 //! One by one, each edge would cost a cache miss and a shift of items at both ends. Here entries are
 //! only appended to a pile per group of pages, and a group takes in its pile in one pass.
 
+use foldhash::HashSet;
+
 use super::edges::Edges;
 use super::paged::PAGE;
 use super::pile::Pile;
@@ -20,7 +22,7 @@ pub(super) struct Bulk {
     /// Per group: its pile, and how many entries it has taken in.
     piles: Vec<(Pile, usize)>,
     /// Edges whose pair already has one with another label.
-    parallel: Vec<(Pair, LabelId)>,
+    parallel: HashSet<(Pair, LabelId)>,
     keys: Vec<u64>,
 }
 

@@ -44,7 +44,7 @@ impl Pile {
 
 #[cold]
 fn map(bytes: usize) -> MmapMut {
-    let layout = Layout::array::<u8>(bytes).expect("a pile is no larger than its group");
+    let layout = Layout::array::<u8>(bytes).expect("it is about the size of lists that are in memory");
     let map = MmapMut::map_anon(bytes).unwrap_or_else(|_| handle_alloc_error(layout));
     // Only a hint. A huge page would make all of a mostly empty pile resident.
     #[cfg(target_os = "linux")]

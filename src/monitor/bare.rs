@@ -117,7 +117,14 @@ impl Monitor {
         urgent(&self.pending)
     }
 
-    pub(super) fn can_relay(&self) -> bool {
+    /// Does now what the first long run of bare events would otherwise wait for.
+    pub(crate) fn expect_stream(&mut self) {
+        if self.allows_bare() && self.can_relay() {
+            self.caches.replicas.renew(&self.caches.contents, &self.caches.workers);
+        }
+    }
+
+    fn can_relay(&self) -> bool {
         self.caches.workers.len() > 1
             && self.books.detail == Detail::Counts
             && !self.books.budget.is_set()
@@ -133,7 +140,7 @@ impl Monitor {
         sink: &mut dyn Sink,
     ) -> Result<bool, Error> {
         let (graph, Caches { catalog, contents, replicas, workers }) = (&self.intake.graph, &mut self.caches);
-        replicas.renew_if_worthwhile(contents, workers);
+        replicas.renew(contents, workers);
         let relay = Relay {
             watches: &self.watches,
             graph,
@@ -149,6 +156,8 @@ impl Monitor {
             chore.take(),
             sink,
         );
+        contents.settle();
+        replicas.review(self.pending.done, contents);
         self.changes_seen += self.pending.done;
         if self.pending.done == self.pending.changes.len() {
             self.pending.clear();

@@ -15,7 +15,8 @@ use super::report::{Reporter, Task};
 use super::rounds::{Replacements, Rounds};
 use super::scout::Scout;
 use super::script::Script;
-use super::terse::{Terse, TerseScout};
+use super::terse::Terse;
+use super::terse_scout::TerseScout;
 use super::watch::{Engine, Watch, Watches};
 use super::{Budget, Chore, Detail, Event, Settings, Sign, Silence, Sink, Totals};
 use crate::Error;
@@ -110,9 +111,7 @@ impl Monitor {
             }
         }
         self.release_suspended();
-        if self.can_relay() {
-            self.caches.replicas.renew(&self.caches.contents, &self.caches.workers);
-        }
+
         Ok(())
     }
 
@@ -333,9 +332,11 @@ impl Monitor {
 
     pub(crate) fn set_detail(&mut self, detail: Detail) {
         self.books.detail = detail;
-        self.caches.replicas = Replicas::default();
-        if detail == Detail::Counts {
-            (0..self.books.ledgers.len()).for_each(|slot| _ = self.books.set_cache(slot, None));
+        match detail {
+            Detail::Counts => {
+                (0..self.books.ledgers.len()).for_each(|slot| _ = self.books.set_cache(slot, None))
+            }
+            Detail::Matches => self.caches.replicas = Replicas::default(),
         }
     }
 

@@ -193,8 +193,7 @@ impl Subject<'_> {
             let leash =
                 Leash { seq: 0, called_off_from: &AtomicU64::new(u64::MAX), time: Some(COUNTING_TIME) };
             let view = monitor.intake.graph.now();
-            let scene =
-                Scene { program, verifier: &matcher.verifier, view, within: None, leash: Some(leash) };
+            let scene = Scene { leash: Some(leash), ..matcher.scene(program, view) };
             let ((entry, vertices), kernel) =
                 (program.root(contents, None), monitor.backends.cpu.scratch.kernel);
             let outcome = Job::from_rows(scene, &entry, &vertices).count(

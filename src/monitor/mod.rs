@@ -23,6 +23,7 @@ mod settings;
 mod sink;
 mod snapshot;
 mod terse;
+mod terse_scout;
 #[cfg(test)]
 mod tests;
 mod watch;

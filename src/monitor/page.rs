@@ -115,7 +115,7 @@ impl Monitor {
             };
             let time = Some(page.request.deadline.saturating_duration_since(Instant::now()));
             let leash = Some(Leash { seq: 0, called_off_from: &called_off_from, time });
-            let scene = Scene { program, verifier: &matcher.verifier, view, within: None, leash };
+            let scene = Scene { leash, ..matcher.scene(program, view) };
             let job = Job::from_rows(scene, &entry, &vertices);
             let outcome = job.list(Share::WHOLE, contents, &mut scratch, &mut |rows| {
                 // A homomorphism that uses the vertex twice is listed under its first variable.

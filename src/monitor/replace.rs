@@ -13,7 +13,7 @@ use super::{Event, Monitor, Sign, Sink};
 use crate::Error;
 use crate::cache::Effect;
 use crate::graph::Text;
-use crate::search::{Job, Scene, Share};
+use crate::search::{Job, Share};
 use crate::simulation::Related;
 
 /// One pattern's passage from one version to the next.
@@ -193,13 +193,7 @@ impl Monitor {
             watch.simulation().into_iter().flat_map(|simulation| simulation.results()).collect();
         if let Some(matcher) = watch.matcher() {
             let (view, contents) = (self.intake.graph.now(), &self.caches.contents);
-            let scene = Scene {
-                program: &matcher.listing,
-                verifier: &matcher.verifier,
-                view,
-                within: None,
-                leash: None,
-            };
+            let scene = matcher.scene(&matcher.listing, view);
             let (entry, vertices) = matcher.listing.root(contents, None);
             Job::from_rows(scene, &entry, &vertices).list(
                 Share::WHOLE,

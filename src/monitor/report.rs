@@ -70,13 +70,7 @@ impl<'a> Task<'a> {
     /// A scene with no budget.
     #[inline]
     pub(super) fn free_scene(&self, program: &'a Program, graph: &'a Graph) -> Scene<'a> {
-        Scene {
-            program,
-            verifier: &self.matcher.verifier,
-            view: view_of(self.sign, graph),
-            within: None,
-            leash: None,
-        }
+        self.matcher.scene(program, view_of(self.sign, graph))
     }
 }
 

@@ -1,6 +1,6 @@
 //! A pattern under isomorphism, induced isomorphism or homomorphism, tied to the caches.
 
-use super::job::Count;
+use super::job::{Count, Scene};
 use super::occurrence::{Occurrences, Row};
 use super::program::Program;
 use super::shape::{Constraint, Shape, Variables, members, only};
@@ -84,6 +84,12 @@ impl Matcher {
     #[inline]
     pub(crate) fn counting(&self) -> (&Program, Count) {
         self.overcounting.as_ref().map_or((&self.listing, 1), |(program, order)| (program, *order))
+    }
+
+    /// What the searches of one of its programs have in common, with no limit on them.
+    #[inline]
+    pub(crate) fn scene<'a>(&'a self, program: &'a Program, view: View<'a>) -> Scene<'a> {
+        Scene { program, verifier: &self.verifier, view, within: None, leash: None }
     }
 
     pub(crate) fn replan_if_stale(&mut self, adjacency: &Adjacency) {

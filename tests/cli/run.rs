@@ -46,8 +46,13 @@ fn each_kind_of_output_is_spelled_as_documented() {
 
 #[test]
 fn a_bad_event_is_placed_and_keeps_its_seq() {
+    // Numeric ids are read into a shorter form than text ids.
+    [r#""s""#, "9999"].into_iter().for_each(place_bad_events_after_edges_from);
+}
+
+fn place_bad_events_after_edges_from(src: &str) {
     let good: String =
-        (0..3000).map(|n| format!("{{\"op\":\"add_edge\",\"src\":\"s\",\"dst\":{n}}}\n")).collect();
+        (0..3000).map(|n| format!("{{\"op\":\"add_edge\",\"src\":{src},\"dst\":{n}}}\n")).collect();
     let edit = r#"{"op":"add_edge","pattern":"absent","src":"a","dst":"b"}"#;
     let last = r#"{"op":"add_edge","src":"x","dst":"y"}"#;
     let folder = Folder::with(&[("in.jsonl", &format!("\n{good}{{oops\u{1b}[2J\n{edit}\n{last}"))]);

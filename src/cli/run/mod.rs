@@ -111,6 +111,9 @@ fn run_at(site: &Site, args: &Args, observer: Observer) -> Result<(), Failure> {
     };
     let mut run = Run { monitor, observer, output: Output::new(args.emit, args.on_error) };
     run.start(if args.skip_initial { Initial::Skip } else { Initial::Report })?;
+    if let Some(monitor) = run.monitor.local_mut().filter(|_| stream.is_some()) {
+        monitor.expect_stream();
+    }
     let load = began.elapsed();
     let stream = stream.map_or(Ok(Duration::ZERO), |reader| run.stream(reader, parsing, args.rate))?;
 

@@ -7,7 +7,7 @@ mod tables;
 mod values;
 
 use super::checks::{self, Outcome};
-use super::{ReadOptions, parse_query};
+use super::{Batch, ReadOptions, Reader, parse_query};
 use crate::Event;
 use crate::monitor::Op;
 
@@ -148,6 +148,24 @@ fn lines_that_are_nearly_terse_read_as_they_do_in_general() {
         }
         checks::graph_lines(graph.as_bytes());
         checks::json_lines(json.as_bytes());
+    }
+}
+
+#[test]
+fn numeric_edges_come_terse_up_to_the_first_other_event() {
+    let json = r#"{"op":"remove_edge","src":1,"dst":"2"}"#;
+    for text in [
+        "e 1 2 x\n-e 1 2\ne 1 a\ne 1 2\n".to_owned(),
+        format!("{json}\n{json}\n{{\"op\":\"tick\"}}\n{json}\n"),
+        "1 2\n2 3\n3 a\n4 5\n".to_owned(),
+    ] {
+        let (mut reader, mut batch) =
+            (Reader::new("in", std::io::Cursor::new(text), ReadOptions::default()), Batch::default());
+        reader.allow_terse();
+        let sizes = std::iter::from_fn(|| {
+            reader.read(&mut batch).unwrap().then(|| (batch.terse.len(), batch.events.len()))
+        });
+        assert_eq!(sizes.collect::<Vec<_>>(), [(1, 0), (1, 2)]);
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
@@ -16,6 +18,9 @@ use crate::search::{Count, Job, Scratch, Share};
 /// each share. Shares cannot recall each other's counts, so it is worth it only for the heaviest.
 const HEAVY: f32 = if cfg!(test) { 60.0 } else { 1_000_000.0 };
 const MOST_SHARES: f32 = 256.0;
+
+/// How long an idle thread stays awake.
+const ALERT: Duration = Duration::from_millis(1);
 
 /// Changes of a backlog that are made between two looks at the course.
 const STRIDE: usize = if cfg!(test) { 2 } else { 128 };
@@ -54,18 +59,37 @@ impl<'a> Station<'a> {
     }
 }
 
-/// Counts a share of another thread's search, or else lets a moment pass.
-fn help(stations: &[Locked<'_>], scratch: &mut Scratch) {
-    if !stations.iter().filter_map(|station| station.try_read()).any(|station| station.count_share(scratch)) {
-        (0..16).for_each(|_| std::hint::spin_loop());
-        std::thread::yield_now();
+/// Since when a thread has had nothing to do.
+#[derive(Default)]
+struct Idle(Option<Instant>);
+
+impl Idle {
+    /// Counts a share of another thread's search, or else lets a moment pass. The moments lengthen,
+    /// since the calling thread may be held up by its sink for any time.
+    fn help(&mut self, stations: &[Locked<'_>], scratch: &mut Scratch) {
+        if stations
+            .iter()
+            .filter_map(|station| station.try_read())
+            .any(|station| station.count_share(scratch))
+        {
+            self.0 = None;
+            return;
+        }
+        match self.0.get_or_insert_with(Instant::now).elapsed() {
+            waited if waited < ALERT => {
+                (0..16).for_each(|_| std::hint::spin_loop());
+                thread::yield_now();
+            }
+            waited => thread::sleep((waited / 32).min(ALERT * 10)),
+        }
     }
 }
 
 /// For a worker that has no links of its own.
 pub(super) fn help_to_finish(course: &Course<'_>, stations: &[Locked<'_>], scratch: &mut Scratch) {
+    let mut idle = Idle::default();
     while !course.is_over() {
-        help(stations, scratch);
+        idle.help(stations, scratch);
     }
 }
 
@@ -82,6 +106,7 @@ pub(super) struct Runner<'a, 'b> {
     due: usize,
     passed: usize,
     fetched: usize,
+    idle: Idle,
 }
 
 impl<'a, 'b> Runner<'a, 'b> {
@@ -93,7 +118,19 @@ impl<'a, 'b> Runner<'a, 'b> {
         scratch: &'b mut Scratch,
     ) -> Self {
         let (own, due) = (stations[index].write(), backlog.len());
-        Self { course, stations, own, index, scratch, changes: backlog, made: 0, due, passed: 0, fetched: 0 }
+        Self {
+            course,
+            stations,
+            own,
+            index,
+            scratch,
+            changes: backlog,
+            made: 0,
+            due,
+            passed: 0,
+            fetched: 0,
+            idle: Idle::default(),
+        }
     }
 
     /// How many legs' changes it has made.
@@ -117,8 +154,9 @@ impl<'a, 'b> Runner<'a, 'b> {
         // The leg after is fetched too, for what it says to prefetch.
         self.fetch(self.passed + 2);
         let Some(leg) = self.course.leg(self.passed).filter(|_| self.passed < self.fetched) else {
-            return help(self.stations, self.scratch);
+            return self.idle.help(self.stations, self.scratch);
         };
+        self.idle = Idle::default();
         self.due += leg.pending.changes.len();
         if self.course.claim(self.passed) {
             let counts = self.count(self.made..self.due);

@@ -5,8 +5,8 @@ use std::mem::swap;
 
 use fastrand::Rng;
 
-use super::{Log, in_both_forms, monitor, put};
-use crate::monitor::{Detail, Initial, Op, Settings};
+use super::{Log, in_both_forms, monitor, put, run};
+use crate::monitor::{Detail, Initial, Op, Settings, Terse};
 use crate::{Event, Monitor};
 
 const QUERIES: [&str; 4] = [
@@ -60,7 +60,7 @@ fn graph_of(monitor: &Monitor) -> BTreeSet<String> {
 
 #[test]
 fn bare_runs_give_the_counts_and_the_graph_that_the_general_way_gives() {
-    let (mut counts, mut with_replicas, mut without) = (0, 0, 0);
+    let (mut counts, mut with_replicas, mut chores) = (0, 0, 0);
     for seed in 0..12 {
         let mut rng = Rng::with_seed(seed);
         let settings = Settings { undirected: rng.bool(), ..Settings::default() };
@@ -79,26 +79,26 @@ fn bare_runs_give_the_counts_and_the_graph_that_the_general_way_gives() {
             let (mut bare, mut log) =
                 (monitor(Settings { threads, detail: Detail::Counts, ..settings.clone() }), Log::default());
             for events in events.chunks(size) {
+                bare.expect_stream();
+                with_replicas += usize::from(!bare.caches.replicas.copies().is_empty());
                 if rng.bool() {
                     bare.process(events, &mut log).unwrap();
                 } else {
                     in_both_forms(events, |terse, rest| {
-                        bare.process_beside(terse, rest, None, &mut log).unwrap()
+                        bare.process_beside(terse, rest, Some(&mut || chores += 1), &mut log).unwrap()
                     });
                 }
-                let has_replicas = !bare.caches.replicas.copies().is_empty();
-                *if has_replicas { &mut with_replicas } else { &mut without } += usize::from(threads > 1);
             }
             assert_eq!(log.counts, want.counts, "seed {seed}, {threads} threads");
             assert_eq!(bare.status().edges, general.status().edges, "seed {seed}");
             assert!(graph_of(&bare) == graph_of(&general), "seed {seed}");
         }
     }
-    assert!(counts > 500 && with_replicas > 20 && without > 0, "{counts} {with_replicas} {without}");
+    assert!(counts > 500 && with_replicas > 20 && chores > 20, "{counts} {with_replicas} {chores}");
 }
 
 #[test]
-fn a_failing_sink_ends_a_relay_and_leaves_no_thread_waiting() {
+fn an_overflow_ends_a_relay_after_the_events_before_it() {
     let mut monitor = Monitor::new(Settings { threads: 3, detail: Detail::Counts, ..Settings::default() });
     let ids = Vec::from_iter((0..80).map(|id| id.to_string()));
     let star = Vec::from_iter((0..12).map(|leaf| format!("(hub)-->(v{leaf})"))).join(", ");
@@ -112,4 +112,31 @@ fn a_failing_sink_ends_a_relay_and_leaves_no_thread_waiting() {
     // 46 · 45 · … · 35 is the first such product past 2^64.
     assert!(error.contains("event 46") && error.contains("past 2^64"), "{error}");
     assert_eq!(log.counts.keys().last(), Some(&(45, "p".to_owned())));
+}
+
+#[test]
+fn links_that_outgrow_their_replicas_are_counted_without_them() {
+    const VERTICES: usize = 4000;
+    let mut monitor = monitor(Settings { threads: 3, detail: Detail::Counts, ..Settings::default() });
+    let ids = Vec::from_iter((0..VERTICES).map(|id| id.to_string()));
+    run(
+        &mut monitor,
+        &Vec::from_iter(
+            ids.iter().map(|id| Event::add_vertex(id, None)).chain([put("p", "(a)-->(b)-->(c)")]),
+        ),
+    );
+    let mut relays = 0;
+    monitor.expect_stream();
+    assert_eq!(monitor.caches.replicas.copies().len(), 2);
+    let edges = [1, 2].into_iter().flat_map(|step| (0..VERTICES).map(move |at| (at, (at + step) % VERTICES)));
+    let events = Vec::from_iter(edges.map(|(src, dst)| Event::add_edge(&ids[src], &ids[dst], None)));
+    for events in events.chunks(500) {
+        monitor
+            .process_beside(&Terse::default(), events, Some(&mut || relays += 1), &mut Log::default())
+            .unwrap();
+        monitor.expect_stream();
+    }
+    assert_eq!((monitor.caches.replicas.copies().len(), relays), (0, 16));
+    // Each vertex is the middle of two edges in and two out.
+    assert_eq!(monitor.patterns()[0].totals.live, Some(4 * VERTICES as u64));
 }
