@@ -76,7 +76,8 @@ gpu:
   resourceName: nvidia.com/gpu
   runtimeClassName: ""
 
-# How long a pod may take to recover before Kubernetes restarts it.
+# How long a pod may take to recover before Kubernetes restarts it. In a cluster this includes the
+# wait for the other pods, and loading is far slower: see docs/cluster.md.
 recoverySeconds: 21600
 # How long a pod may take for its last commit and snapshot.
 shutdownSeconds: 120

@@ -148,3 +148,12 @@ fn edits_whose_results_fill_many_slices() {
     assert!(compare(&rig, "--graph graph.jsonl --events events.jsonl", "rows") > 1000);
     assert_eq!(compare(&rig, "--graph graph.jsonl --events events.jsonl --emit counts", "counts"), 6);
 }
+
+#[test]
+fn a_fixpoint_as_deep_as_a_path_is_long() {
+    let rig = Rig::new(2);
+    rig.write("path.txt", &(0..30).map(|n| format!("{n} {}\n", (n + 1) % 30)).collect::<String>());
+    let flags = "--events path.txt --query (a)-->(b)-->(a) --semantics simulation";
+    // Only the edge that closes the ring has results: every vertex, for both variables.
+    assert_eq!(compare(&rig, flags, "a ring"), 2 * 30);
+}

@@ -141,8 +141,12 @@ fn an_endless_listing_stops_at_the_limit_and_the_rest_goes_on() {
 fn an_endless_search_stops_in_time() {
     let (rig, mut events) = (Rig::mock(1, 1), two_camps());
     events.extend([put("ring", &format!("{}-->(v0)", long_path())), put("calm", "(a) WHERE a.id = '0'")]);
+    events.push(
+        json!({"op": "put_pattern", "pattern": "roles", "query": "(a:X)", "semantics": "dual"}).to_string(),
+    );
     rig.send("data", 0, &events);
-    serve_until(&rig, 2, 290, "--max-time 1s");
+    let log = serve_until(&rig, 2, 291, "--max-time 1s");
+    assert_eq!(log.matches("--max-time does not limit a simulation").count(), 1);
     assert_eq!(suspensions(&rig), (vec!["289 ring one event took more than 1s to search".into()], 1));
 }
 

@@ -17,7 +17,8 @@ spec:
   replicas: {{ sub .Values.cluster.processes 1 }}
   ordinals:
     start: 1
-  # None can work before all are there, so they also change together.
+  # None can work before all are there, so they also change together. Without the feature gate
+  # MaxUnavailableStatefulSet, Kubernetes ignores maxUnavailable and replaces them one by one.
   podManagementPolicy: Parallel
   updateStrategy:
     rollingUpdate:

@@ -244,6 +244,9 @@ impl Leader {
         let Some(pattern) = self.pattern(name).filter(|_| self.books[name].suspended.is_none()) else {
             return;
         };
+        if demand.time.is_some() && pattern.semantics.is_simulation() {
+            tracing::warn!(pattern = name.as_str(), "on a cluster, --max-time does not limit a simulation");
+        }
         let layout = Layout::new(name, pattern, self.intake.settings.undirected);
         let brief = Brief {
             query: pattern.to_string(),
