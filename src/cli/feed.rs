@@ -37,7 +37,7 @@ pub(super) enum Feed {
     Beside {
         /// `None` only while it is being moved to a thread.
         reader: Option<Box<Reader>>,
-        next: Batch,
+        next: Box<Batch>,
         outcome: Option<Result<bool, Error>>,
         /// How many batches in a row the monitor has left to be read inline.
         misses: usize,
@@ -57,7 +57,7 @@ impl Feed {
             Parsing::Beside => {
                 return Ok(Self::Beside {
                     reader: Some(reader.into()),
-                    next: Batch::default(),
+                    next: Box::default(),
                     outcome: None,
                     misses: 0,
                 });

@@ -91,8 +91,8 @@ impl Moves<u32> for Avx512 {
             len -= LANES;
             items.copy_within(len - 1..len - 1 + LANES, len);
         }
-        // SAFETY: `self` proves the features.
         self.shift_within(&mut items[..len], |all, lanes| {
+            // SAFETY: `self` proves the features.
             (unsafe { _mm512_alignr_epi32::<15>(all, all) }, lanes << 1)
         });
     }
