@@ -2,14 +2,19 @@
 
 use std::sync::Arc;
 
+use super::intersect::SLACK;
 use super::job::{Job, Outcome, Share};
-use super::plan::Part;
+use super::plan::{Choice, Part};
 use super::searcher::{Scratch, Searcher};
+use super::sets::Set;
 use crate::cache::Contents;
 use crate::graph::VertexId;
 
 /// Vertices in a block: enough to spread the cost of a call, few enough for the first-level cache.
 const BLOCK: usize = if cfg!(test) { 8 } else { 4096 };
+
+/// A copy of this fixed length is a few instructions, where one of a row's length is a call.
+const SHORT_ROW: usize = if cfg!(test) { 5 } else { 12 };
 
 /// Takes rows, one vertex per variable each, and says whether it wants more.
 pub(crate) type Consumer<'a> = &'a mut dyn FnMut(&[VertexId]) -> bool;
@@ -110,6 +115,17 @@ impl Lister<'_> {
         let (set, candidates) = (searcher.open(choice), searcher.candidates(choice));
         let inner = searcher.sets.mark();
         let is_last = choice.step.is_empty() && rest.next().is_none();
+        if is_last && candidates.is_none() && choice.ids.is_none() && self.width <= SHORT_ROW {
+            let found = self.emit_each(searcher, choice, set, share);
+            searcher.sets.release(outer);
+            return if searcher.cut_short {
+                Progress::Doomed(0)
+            } else if found {
+                Progress::Found
+            } else {
+                Progress::Doomed(rest.depth)
+            };
+        }
         let below = Agenda { parts: &choice.step.parts, depth, then: Some(&rest) };
         let mut progress = Progress::Doomed(rest.depth);
         for at in share.range(set.len()) {
@@ -141,10 +157,41 @@ impl Lister<'_> {
         progress
     }
 
+    /// The innermost loop, for a variable that needs only to differ from its rivals. Returns whether
+    /// it had a vertex.
+    #[inline]
+    fn emit_each<'a>(
+        &mut self,
+        searcher: &mut Searcher<'a>,
+        choice: &Choice,
+        set: Set<'a>,
+        share: Share,
+    ) -> bool {
+        let model =
+            *searcher.bound.first_chunk::<SHORT_ROW>().expect("there can be more variables than that");
+        let (places, mut free, mut found) = (share.range(set.len()), [0; 2 * SLACK], false);
+        for start in places.clone().step_by(SLACK) {
+            let members = &searcher.sets.items(set)[start..places.end.min(start + SLACK)];
+            let len = searcher.sets.kernel.without(members, searcher.bound, &choice.rivals, &mut free);
+            for &vertex in &free[..len] {
+                let row = self.rows.len();
+                self.rows.extend_from_slice(&model);
+                self.rows[row + choice.variable] = vertex;
+                self.rows.truncate(row + self.width);
+            }
+            found |= len > 0;
+            if self.rows.len() >= BLOCK {
+                self.flush(searcher);
+            }
+            if !searcher.proceed(SLACK) {
+                break;
+            }
+        }
+        found
+    }
+
     #[inline(always)]
     fn emit(&mut self, searcher: &mut Searcher<'_>) {
-        // A copy of fixed length is two instructions where one of the row's length is a call.
-        const SHORT_ROW: usize = 12;
         let end = self.rows.len() + self.width;
         if self.width <= SHORT_ROW {
             self.rows.extend_from_slice(&searcher.bound[..SHORT_ROW]);

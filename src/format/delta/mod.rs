@@ -3,14 +3,13 @@
 //! A line is a head, a cell per variable and a tail. Each is kept as finished bytes, so a row costs
 //! the rendering of the ids that differ from the row before, and a fixed-size copy per piece.
 
-use std::io::{self, Write};
+mod writer;
+
+pub(crate) use writer::DeltaWriter;
 
 use super::json::{write_escaped, write_json};
 use crate::graph::{Name, Names, Text, VertexId};
 use crate::monitor::{Matches, Origin, Sign};
-
-/// Large enough to make writes rare, and small enough to stay in a core's cache.
-const BUFFER: usize = 256 << 10;
 
 /// A piece this short is copied whole, padding and all, which takes no branch on its length.
 const SHORT: usize = 32;
@@ -217,58 +216,6 @@ impl DeltaEncoder {
         let at = self.head.copy_to(out, at);
         let at = self.cells.iter().fold(at, |at, cell| cell.piece.copy_to(out, at));
         self.tail.copy_to(out, at)
-    }
-}
-
-/// Deltas and counts as JSON Lines. Every write that it makes ends at the end of a line.
-pub(crate) struct DeltaWriter<W> {
-    out: W,
-    encoder: DeltaEncoder,
-    buffer: Vec<u8>,
-    filled: usize,
-}
-
-impl<W: Write> DeltaWriter<W> {
-    pub(crate) fn new(out: W) -> Self {
-        Self { out, encoder: DeltaEncoder::default(), buffer: vec![0; BUFFER], filled: 0 }
-    }
-
-    pub(crate) fn matches(&mut self, matches: Matches<'_>) -> io::Result<()> {
-        self.encoder.begin(matches, None);
-        for row in matches.rows.chunks_exact(matches.variables.len()) {
-            self.encoder.update(row, matches.names);
-            self.reserve(self.encoder.length + SHORT)?;
-            self.filled = self.encoder.copy_to(&mut self.buffer, self.filled);
-        }
-        Ok(())
-    }
-
-    pub(crate) fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> io::Result<()> {
-        self.encoder.head.rewrite(0, |out| {
-            write_origin(origin, out);
-            out.extend_from_slice(b",\"added\":");
-            write_json(&added, out);
-            out.extend_from_slice(b",\"removed\":");
-            write_json(&removed, out);
-            out.extend_from_slice(b"}\n");
-        });
-        self.reserve(self.encoder.head.length + SHORT)?;
-        self.filled = self.encoder.head.copy_to(&mut self.buffer, self.filled);
-        Ok(())
-    }
-
-    pub(crate) fn flush(&mut self) -> io::Result<()> {
-        self.out.write_all(&self.buffer[..std::mem::take(&mut self.filled)])?;
-        self.out.flush()
-    }
-
-    #[inline(always)]
-    fn reserve(&mut self, room: usize) -> io::Result<()> {
-        if self.filled + room > self.buffer.len() {
-            self.flush()?;
-            self.buffer.resize(room.max(BUFFER), 0);
-        }
-        Ok(())
     }
 }
 
