@@ -3,8 +3,10 @@
 //! A line is a head, a cell per variable and a tail. Each is kept as finished bytes, so a row costs
 //! the rendering of the ids that differ from the row before, and a fixed-size copy per piece.
 
+mod numerals;
 mod writer;
 
+use numerals::{Numerals, TOO_LONG};
 pub(crate) use writer::DeltaWriter;
 
 use super::json::{write_escaped, write_json};
@@ -84,31 +86,18 @@ impl Cell {
     }
 
     #[inline(always)]
-    fn set(&mut self, vertex: VertexId, names: &Names) {
+    fn set(&mut self, vertex: VertexId, names: &Names, numerals: &mut Numerals) {
         self.vertex = vertex;
         let key = self.key_length;
         match names.get(vertex) {
-            Name::Number(number @ ..100_000_000) if key <= SHORT - 8 => {
-                let (digits, count) = decimal(number);
+            Name::Number(number @ ..TOO_LONG) if key <= SHORT - 8 => {
+                let (digits, count) = numerals.of(number);
                 self.piece.short[key..key + 8].copy_from_slice(&digits);
                 self.piece.length = key + count;
             }
             name => self.piece.rewrite(key, |out| write_name(name, out)),
         }
     }
-}
-
-/// The digits of a number below 10^8 and how many there are, with no branch: the number is halved
-/// into fours, twos and ones, all the parts of a step side by side in one word.
-#[inline(always)]
-fn decimal(number: u32) -> ([u8; 8], usize) {
-    let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
-    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;
-    let twos = hundreds | (fours - hundreds * 100) << 16;
-    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
-    let ones = tens | (twos - tens * 10) << 8;
-    let zeros = (ones | 1 << 56).trailing_zeros() / 8;
-    (((ones | 0x3030_3030_3030_3030) >> (zeros * 8)).to_le_bytes(), 8 - zeros as usize)
 }
 
 fn write_name(name: Name<'_>, out: &mut Vec<u8>) {
@@ -138,6 +127,7 @@ pub(crate) struct DeltaEncoder {
     /// Where in `head` the identity starts.
     identity: usize,
     line: Vec<u8>,
+    numerals: Numerals,
 }
 
 impl DeltaEncoder {
@@ -194,7 +184,7 @@ impl DeltaEncoder {
         }
         self.length = self.head.length + self.tail.length;
         for (cell, &vertex) in self.cells.iter_mut().zip(matches.rows) {
-            cell.set(vertex, matches.names);
+            cell.set(vertex, matches.names, &mut self.numerals);
             self.length += cell.piece.length;
         }
     }
@@ -204,7 +194,7 @@ impl DeltaEncoder {
         for (cell, &vertex) in self.cells.iter_mut().zip(row) {
             if cell.vertex != vertex {
                 let others = self.length - cell.piece.length;
-                cell.set(vertex, names);
+                cell.set(vertex, names, &mut self.numerals);
                 self.length = others + cell.piece.length;
             }
         }
@@ -216,18 +206,5 @@ impl DeltaEncoder {
         let at = self.head.copy_to(out, at);
         let at = self.cells.iter().fold(at, |at, cell| cell.piece.copy_to(out, at));
         self.tail.copy_to(out, at)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn digits_agree_with_the_standard_library() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let halves = (0..10_000).flat_map(|half| [half, half * 10_000, half * 10_001]);
-        for number in halves.chain((0..10_000).map(|_| rng.u32(..100_000_000))) {
-            let (digits, count) = super::decimal(number);
-            assert_eq!(&digits[..count], number.to_string().as_bytes());
-        }
     }
 }

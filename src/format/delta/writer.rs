@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::{DeltaEncoder, SHORT, decimal, write_name, write_origin};
+use super::numerals::{Numeral, TOO_LONG};
+use super::{DeltaEncoder, SHORT, write_name, write_origin};
 use crate::format::json::write_json;
 use crate::graph::{Name, Names, VertexId};
 use crate::monitor::{Matches, Origin};
@@ -16,7 +17,7 @@ const STEP: usize = 64;
 
 #[derive(Clone, Copy)]
 enum Id<'a> {
-    Digits(([u8; 8], usize)),
+    Digits(Numeral),
     Text(&'a [u8]),
 }
 
@@ -71,7 +72,7 @@ impl<W: Write> DeltaWriter<W> {
             && differences(row) == u32::from(row[column] != model[column])
         {
             let id = match names.get(row[column]) {
-                Name::Number(number @ ..100_000_000) => Id::Digits(decimal(number)),
+                Name::Number(number @ ..TOO_LONG) => Id::Digits(self.encoder.numerals.of(number)),
                 name => {
                     self.id.clear();
                     write_name(name, &mut self.id);
