@@ -17,6 +17,7 @@ enum Doubt {
     UnnamedColumns,
     MixedMarks,
     OddTime,
+    RoundedId,
     OddValue { column: usize },
 }
 
@@ -167,6 +168,7 @@ impl RowParser {
             if fields.len() < 2 {
                 required(roles.label, "label")?;
             }
+            self.cells.check_id(&id);
             let props = self.cells.props(roles, fields)?;
             return Ok(Op::AddVertex { id, label: name(roles.label), props }.into());
         }
@@ -177,6 +179,7 @@ impl RowParser {
             id: name(roles.id),
             ..EdgeFields::default()
         };
+        [&edge.src, &edge.dst].into_iter().for_each(|id| self.cells.check_id(id));
         let ts = cell(roles.ts).map(|text| self.cells.time(text)).transpose()?;
         if cell(roles.op).map(removes).transpose()? == Some(true) {
             return Ok(Event { op: Op::RemoveEdge(edge), ts });
@@ -207,6 +210,18 @@ impl Cells {
     fn doubt(&mut self, doubt: Doubt, message: impl FnOnce() -> String) {
         if self.told.insert(doubt) {
             self.warnings.push(message());
+        }
+    }
+
+    /// A spreadsheet saves a long account number as `1.23457E+15`, and many then become one.
+    #[inline]
+    fn check_id(&mut self, id: &str) {
+        if let [b'1'..=b'9', middle @ .., b'E', b'+', b'0'..=b'9', b'0'..=b'9'] = id.as_bytes()
+            && middle.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b','))
+        {
+            self.doubt(Doubt::RoundedId, || {
+                format!("the id {} is taken as it is spelled, but looks rounded by a spreadsheet; export the column as text", excerpt(id))
+            });
         }
     }
 

@@ -162,3 +162,9 @@ fn label_files_declare_vertices() {
     assert_eq!(read("id,label,risk\na,A,7\n").clean(), [with_props]);
     read("a,A\nb\n").refused(&["in:2:", "no label"]);
 }
+
+#[test]
+fn an_id_that_a_spreadsheet_has_rounded_is_kept_and_pointed_out() {
+    let events = read("src,dst\n12E+,E+15\n7,1.23457E+15\n4E+15,8\n").warned(&["in:3:", "`1.23457E+15`"]);
+    assert_eq!(events, [edge("12E+", "E+15"), edge("7", "1.23457E+15"), edge("4E+15", "8")]);
+}
