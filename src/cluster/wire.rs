@@ -19,8 +19,10 @@ pub(super) fn format() -> u32 {
         ($($file:literal)*) => { [$(const { checksum(include_bytes!($file)) }),*] };
     }
     let files = checksum!(
-        "wire.rs" "worker/mod.rs" "worker/backlog.rs" "worker/flow.rs" "worker/harvest.rs" "worker/needs.rs"
-        "worker/plan.rs" "worker/post.rs" "worker/relation.rs" "worker/search.rs" "worker/sides.rs"
+        "wire.rs" "worker/mod.rs" "worker/adjacency.rs" "worker/backlog.rs" "worker/flow.rs"
+        "worker/harvest.rs" "worker/image.rs" "worker/index.rs" "worker/needs.rs" "worker/part.rs"
+        "worker/plan.rs" "worker/post.rs" "worker/relation.rs" "worker/search.rs" "worker/shard.rs"
+        "worker/sides.rs"
     );
     crc32fast::hash(files.map(u32::to_le_bytes).as_flattened())
 }
@@ -55,6 +57,12 @@ pub(super) enum Command {
         steps: Vec<Step>,
         events: u32,
         removes_vertices: bool,
+        demand: Demand,
+    },
+    /// Go on with the joins of the events that were [postponed](Reply::postponed), but for these
+    /// patterns'. Only rows and ids may have been asked for since.
+    Resume {
+        skipped: Vec<PatternId>,
         demand: Demand,
     },
     /// Start watching a pattern, and report its results as added.
@@ -153,7 +161,8 @@ impl Demand {
     }
 }
 
-/// One of `of` parts of some rows. Rows that have the same vertices, in any order, are in the same part.
+/// One of `of` parts of some rows. Of rows that are compared, those that have the same vertices, in any
+/// order, are in the same part.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Share {
     pub(super) index: usize,
@@ -214,6 +223,8 @@ pub(super) struct Reply {
     pub(super) ids: Vec<Text>,
     pub(super) labels: Vec<Option<Text>>,
     pub(super) tallies: Vec<(Heading, Tally)>,
+    /// The event from which the joins were put off, because a worker held too many rows. All agree on it.
+    pub(super) postponed: Option<u32>,
     pub(super) rows: Vec<(Heading, Rows)>,
     /// `None` past the last slice.
     pub(super) dump: Option<Vec<Action>>,

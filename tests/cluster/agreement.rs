@@ -157,3 +157,18 @@ fn a_fixpoint_as_deep_as_a_path_is_long() {
     // Only the edge that closes the ring has results: every vertex, for both variables.
     assert_eq!(compare(&rig, flags, "a ring"), 2 * 30);
 }
+
+#[test]
+fn a_round_with_more_rows_than_a_process_holds_is_searched_in_parts() {
+    let rig = Rig::new(3);
+    let put = |name: &str, query: &str, semantics: &str| json!({"op": "put_pattern", "pattern": name, "query": query, "semantics": semantics});
+    let patterns = [put("forks", "(a)<--(hub)-->(b)", "isomorphism"), put("roles", "(a)-->(b)", "dual")];
+    let spokes = ["add_edge", "remove_edge"]
+        .into_iter()
+        .flat_map(|op| (1..40).map(move |dst| json!({"op": op, "src": 0, "dst": dst})));
+    rig.write(
+        "events.jsonl",
+        &patterns.into_iter().chain(spokes).map(|event| format!("{event}\n")).collect::<String>(),
+    );
+    assert_eq!(compare(&rig, "--events events.jsonl", "a hub"), 2 * (39 * 38 + 40));
+}

@@ -162,7 +162,12 @@ fn an_edit_is_limited_by_what_it_changes_and_by_what_it_compares() {
     serve_until(&rig, 2, 46, "--max-matches 5");
     let notices = [
         "45 q one event changed more than 5 matches",
-        "46 r one event had the cluster compare more than 1005 matches",
+        // A release build may compare far more.
+        if cfg!(debug_assertions) {
+            "46 r one event had the cluster compare more than 1005 matches"
+        } else {
+            "46 r one event changed more than 5 matches"
+        },
     ];
     assert_eq!(suspensions(&rig), (notices.map(String::from).into(), 3 * 40 + 1));
 }

@@ -63,6 +63,8 @@ pub(crate) struct Leader {
     watches: Watches,
     books: BTreeMap<Text, Book>,
     layouts: Layouts,
+    /// The suspended patterns that the workers are still watching.
+    silenced: Vec<Text>,
     /// The patterns whose layouts, pairs and rows go once the results are reported.
     retired: Vec<PatternId>,
     next_id: PatternId,
@@ -88,6 +90,7 @@ impl Leader {
             watches: Watches::default(),
             books: BTreeMap::new(),
             layouts: Layouts::default(),
+            silenced: Vec::new(),
             retired: Vec::new(),
             next_id: 0,
             seq: 0,
@@ -274,8 +277,16 @@ impl Leader {
         }
     }
 
-    /// Only when no rows are left to be fetched.
+    /// Ends the workers' watch on the patterns that have been suspended. That moves their clock.
+    fn retire_suspended(&mut self) {
+        while let Some(name) = self.silenced.pop() {
+            self.retire(&name, Demand::NOTHING, &mut Results::default());
+        }
+    }
+
+    /// Only when no rows are left to be fetched, and no event is postponed.
     fn sweep(&mut self) {
+        self.retire_suspended();
         if !self.retired.is_empty() {
             self.crew.ask_all(Command::Sweep);
             self.retired.drain(..).for_each(|id| _ = self.layouts.remove(&id));
@@ -292,6 +303,12 @@ impl Leader {
         let first = self.seq + 1 - verdicts.len() as u64;
         for (verdict, event) in verdicts.into_iter().zip(0..) {
             let seq = first + u64::from(event);
+            if results.postponed == Some(event) {
+                let suspended = self.books.values().filter(|book| book.suspended.is_some());
+                let (skipped, demand) =
+                    (suspended.filter_map(|book| book.installed).collect(), self.demand());
+                self.gather(self.crew.ask_all(Command::Resume { skipped, demand }), demand, &mut results);
+            }
             match verdict {
                 Ok(ts) => {
                     while let Some(found) = results.next(event) {
@@ -351,6 +368,7 @@ impl Leader {
         for (name, reason) in self.suspensions.remove(&self.seq).into_iter().flatten() {
             self.silence(Origin { seq: self.seq, ts, pattern: &name }, reason, sink)?;
         }
+        self.retire_suspended();
         Ok(())
     }
 
@@ -360,7 +378,7 @@ impl Leader {
             return Ok(());
         }
         let name = origin.pattern.into();
-        self.retire(&name, Demand::NOTHING, &mut Results::default());
+        self.silenced.push(Text::clone(&name));
         let book = self.book(&name);
         book.totals.live = None;
         sink.suspended(origin, book.suspended.insert(reason))

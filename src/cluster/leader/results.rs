@@ -90,10 +90,13 @@ pub(super) type Tables = BTreeMap<Rc<[Text]>, Rows>;
 pub(super) struct Results {
     findings: BTreeMap<Place, Finding>,
     slice: Slice,
+    /// The event from which the findings of the joins are yet to come.
+    pub(super) postponed: Option<u32>,
 }
 
 impl Results {
     pub(super) fn note(&mut self, replies: Vec<Reply>, demand: Demand, layouts: &Layouts) {
+        self.postponed = replies[0].postponed;
         for (heading, tally) in replies.into_iter().flat_map(|reply| reply.tallies) {
             let layout = &layouts[&heading.pattern];
             let finding =
@@ -121,9 +124,13 @@ impl Results {
         crew: &Crew,
     ) -> (Tables, &Names) {
         if !self.slice.tables.contains_key(place) {
-            // Small findings share a slice.
+            // Small findings share a slice. None may come between them, or the slice would be lost.
             let mut listed = finding.tally.listed;
-            let more = self.findings.values().take_while(|next| {
+            let known = self
+                .findings
+                .iter()
+                .take_while(|(place, _)| self.postponed.is_none_or(|from| place.0 < from));
+            let more = known.map(|(_, next)| next).take_while(|next| {
                 listed += next.tally.listed;
                 listed <= SLICE
             });

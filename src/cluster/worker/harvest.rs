@@ -7,6 +7,10 @@ use foldhash::HashMap;
 
 use crate::cluster::wire::{Demand, Heading, Number, Overrun, PatternId, Rows, Share, Tally, Wanted};
 
+/// The vertices in rows that a worker holds before it has a round's later events put off. Tiny in debug
+/// builds, so that tests put some off.
+const MOST_HELD: usize = if cfg!(debug_assertions) { 200 } else { 1 << 23 };
+
 /// One event's work on one pattern, which is what a budget limits.
 pub(super) type Job = (PatternId, u32);
 
@@ -20,12 +24,13 @@ struct Cost {
 struct Crop {
     tally: Tally,
     width: usize,
+    is_compared: bool,
     rows: Rows,
 }
 
 /// Rows that wait for the leader.
 enum Held {
-    Whole { width: usize, rows: Rows },
+    Whole(Crop),
     Shared(Vec<Rows>),
 }
 
@@ -66,7 +71,7 @@ impl Harvest {
             return;
         }
         crop.tally.listed += count;
-        crop.width = row.len();
+        (crop.width, crop.is_compared) = (row.len(), demand.is_compared);
         for &vertex in vertices {
             row[variable] = vertex;
             crop.rows[usize::from(added)].extend(&*row);
@@ -100,12 +105,28 @@ impl Harvest {
         self.called_off.clone().into_iter().collect()
     }
 
+    /// If these patterns have too many rows, the event before which they have half as many.
+    pub(super) fn crowded_from(&self, is_joined: impl Fn(PatternId) -> bool) -> Option<u32> {
+        let crops = self.fresh.iter().filter(|(heading, _)| is_joined(heading.pattern));
+        let mut sums = crops.scan(0, |sum, (heading, crop)| {
+            *sum += crop.rows[0].len() + crop.rows[1].len();
+            Some((heading.event, *sum))
+        });
+        let (event, sum) = sums.find(|&(_, sum)| sum > MOST_HELD / 2)?;
+        (sums.last().map_or(sum, |(_, all)| all) > MOST_HELD).then_some(event)
+    }
+
+    /// Forgets what these patterns have found from an event on.
+    pub(super) fn postpone(&mut self, event: u32, is_joined: impl Fn(PatternId) -> bool) {
+        self.fresh.retain(|heading, _| heading.event < event || !is_joined(heading.pattern));
+    }
+
     /// Ends a command, and tells what it found.
     pub(super) fn close(&mut self) -> Vec<(Heading, Tally)> {
         self.costs.clear();
         self.called_off.clear();
-        let hold = |(heading, Crop { tally, width, rows })| {
-            self.held.extend((tally.listed > 0).then_some((heading, Held::Whole { width, rows })));
+        let hold = |(heading, crop @ Crop { tally, .. })| {
+            self.held.extend((tally.listed > 0).then_some((heading, Held::Whole(crop))));
             (heading, tally)
         };
         std::mem::take(&mut self.fresh).into_iter().map(hold).collect()
@@ -114,8 +135,8 @@ impl Harvest {
     /// A heading's shares must be fetched in order.
     pub(super) fn fetch(&mut self, heading: Heading, share: Share) -> Option<Rows> {
         let mut shares = match self.held.remove(&heading)? {
-            Held::Whole { rows, .. } if share.of == 1 => return Some(rows),
-            Held::Whole { width, rows } => split(rows, width, share.of),
+            Held::Whole(crop) if share.of == 1 => return Some(crop.rows),
+            Held::Whole(crop) => split(crop, share.of),
             Held::Shared(shares) => shares,
         };
         let rows = std::mem::take(&mut shares[share.index]);
@@ -128,15 +149,16 @@ impl Harvest {
     }
 }
 
-fn split(rows: Rows, width: usize, parts: usize) -> Vec<Rows> {
+fn split(Crop { rows, width, is_compared, .. }: Crop, parts: usize) -> Vec<Rows> {
     let scatter = |&vertex: &Number| {
         let product = u64::from(vertex).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         (product ^ product >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32
     };
     let mut shares = vec![Rows::default(); parts];
     for (sign, rows) in rows.into_iter().enumerate() {
-        for row in rows.chunks(width) {
-            shares[(row.iter().map(scatter).sum::<u64>() % parts as u64) as usize][sign].extend(row);
+        for (place, row) in (0..).zip(rows.chunks(width)) {
+            let key: u64 = if is_compared { row.iter().map(scatter).sum() } else { place };
+            shares[(key % parts as u64) as usize][sign].extend(row);
         }
     }
     shares
@@ -164,10 +186,32 @@ mod tests {
     }
 
     #[test]
+    fn rows_that_are_not_compared_are_shared_evenly_though_they_have_the_same_vertices() {
+        let mut harvest = Harvest::default();
+        harvest.add(at(0), true, ROWS, (&mut [0, 0], 0), &[0; 40]);
+        harvest.close();
+        let sizes = (0..4).map(|index| harvest.fetch(at(0), Share { index, of: 4 }).unwrap()[1].len());
+        assert_eq!(sizes.collect::<Vec<_>>(), [20; 4]);
+    }
+
+    #[test]
+    fn later_events_make_way_once_there_are_too_many_rows() {
+        let (mut harvest, fifth) = (Harvest::default(), vec![1; MOST_HELD / 5]);
+        for event in 0..6 {
+            assert_eq!(harvest.crowded_from(|_| true), None);
+            harvest.add(at(event), true, ROWS, (&mut [0], 0), &fifth);
+        }
+        assert_eq!((harvest.crowded_from(|_| true), harvest.crowded_from(|_| false)), (Some(2), None));
+        harvest.postpone(2, |_| true);
+        assert_eq!(harvest.close().into_iter().map(|(at, _)| at.event).collect::<Vec<_>>(), [0, 1]);
+    }
+
+    #[test]
     fn shares_are_even_and_keep_the_rows_of_the_same_vertices_together() {
         let (mut harvest, others) = (Harvest::default(), Vec::from_iter((1..=4000).map(|n| n * 4)));
-        harvest.add(at(0), false, ROWS, (&mut [0, 0], 0), &others);
-        harvest.add(at(0), true, ROWS, (&mut [0, 0], 1), &others);
+        let compared = Demand { is_compared: true, ..ROWS };
+        harvest.add(at(0), false, compared, (&mut [0, 0], 0), &others);
+        harvest.add(at(0), true, compared, (&mut [0, 0], 1), &others);
         harvest.close();
         let mut rows = 0;
         for index in 0..8 {

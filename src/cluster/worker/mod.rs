@@ -40,7 +40,7 @@ use part::Part;
 use plan::Join;
 use post::Post;
 use relation::{News, Relation};
-use search::{Quest, Search};
+use search::{Joins, Quest, Search, Seed};
 use shard::Shard;
 use sides::{Flip, SideId};
 
@@ -61,6 +61,7 @@ pub(super) fn work(timely: timely::worker::Worker, wires: &Wires, leader: Option
         next_node: 0,
         images: HashMap::default(),
         harvest: Harvest::default(),
+        unsearched: Default::default(),
     };
     let ending = loop {
         let post = &mut worker.post;
@@ -115,6 +116,8 @@ struct Worker {
     next_node: NodeId,
     images: HashMap<u64, Image>,
     harvest: Harvest,
+    /// The first event of the last round whose joins have not been run, and the seeds from it on, in order.
+    unsearched: (u32, Vec<Seed>),
 }
 
 impl Worker {
@@ -143,7 +146,9 @@ impl Worker {
                     steps.sort_by_key(|step| step.order);
                 }
                 self.apply(steps, events, demand);
+                reply.postponed = self.join(&[], demand);
             }
+            Command::Resume { skipped, demand } => reply.postponed = self.join(&skipped, demand),
             Command::Install { id, brief, demand } => self.install(id, &brief, demand)?,
             Command::Retire { id, demand } => self.retire(id, demand),
             Command::Fetch(headings, share) => {
@@ -174,7 +179,8 @@ impl Worker {
 
     fn apply(&mut self, steps: Vec<Step>, events: u32, demand: Demand) {
         let offers = self.shard.apply(steps);
-        let Self { post, flow, shard, watches, harvest, .. } = self;
+        let Self { post, flow, shard, watches, harvest, unsearched, .. } = self;
+        *unsearched = Default::default();
         if shard.sides.is_empty() {
             return;
         }
@@ -194,23 +200,45 @@ impl Worker {
         }
         let mut statuses = flow.run(events, post);
 
-        let (mut joins, mut news) = (BTreeMap::new(), None);
-        for (&id, Watch { method, least, .. }) in watches {
-            match method {
-                Method::Join(join) => _ = joins.insert(id, (&*join, demand.at_least(*least))),
+        let (seeds, mut news) = (&mut unsearched.1, None);
+        for (&id, watch) in watches {
+            match &mut watch.method {
+                Method::Join(join) => {
+                    let atoms = join.atoms.iter().enumerate();
+                    seeds.extend(
+                        atoms.flat_map(|(index, atom)| {
+                            changes_of(atom.side).map(move |flip| (id, index, flip))
+                        }),
+                    );
+                }
                 Method::Fixpoint(relation) => {
                     let news = news.get_or_insert_with(|| News::share(std::mem::take(&mut statuses), post));
                     relation.update(news, id, demand, harvest);
                 }
             }
         }
-        if !joins.is_empty() {
-            let seeds = joins.clone().into_iter().flat_map(|(id, (join, _))| {
-                let atoms = join.atoms.iter().enumerate();
-                atoms.flat_map(move |(index, atom)| changes_of(atom.side).map(move |flip| (id, index, flip)))
-            });
-            Search::new(joins, &flow.index(), Quest::Changes, harvest).run(seeds, post);
+        seeds.sort_by_key(|(.., flip)| flip.event);
+    }
+
+    /// Runs the joins of the last round, and returns the event from which they were put off.
+    fn join(&mut self, skipped: &[PatternId], demand: Demand) -> Option<u32> {
+        let Self { post, flow, watches, harvest, unsearched: (first, seeds), .. } = self;
+        let joins: Joins<'_> = (watches.iter().filter(|(id, _)| !skipped.contains(id)))
+            .filter_map(|(&id, watch)| match &watch.method {
+                Method::Join(join) => Some((id, (join, demand.at_least(watch.least)))),
+                Method::Fixpoint(_) => None,
+            })
+            .collect();
+        if joins.is_empty() {
+            return None;
         }
+        seeds.retain(|(id, _, flip)| flip.event >= *first && !skipped.contains(id));
+        *first = Search::new(joins, &flow.index(), Quest::Changes, harvest).run(
+            *first,
+            seeds.iter().copied(),
+            post,
+        )?;
+        Some(*first)
     }
 
     fn install(&mut self, id: PatternId, brief: &Brief, demand: Demand) -> Result<(), Error> {
@@ -288,7 +316,7 @@ impl Worker {
             Method::Join(join) => {
                 let (seeds, joins) =
                     (pairs(join.atoms[0].side).map(|pair| (id, 0, pair)), [(id, (&*join, demand))]);
-                Search::new(joins.into(), &index, Quest::Everything, harvest).run(seeds, post);
+                Search::new(joins.into(), &index, Quest::Everything, harvest).run(0, seeds, post);
             }
             Method::Fixpoint(relation) => {
                 for (node, &side) in relation.nodes().zip(&relation.candidates) {

@@ -10,7 +10,7 @@
 //!
 //! Timely only carries the tasks. Operators would run each level to its end and queue all its partial
 //! matches, and could not be called off. Here the workers take turns, and after each they agree on
-//! what has to wait and what is over budget.
+//! what has to wait, what is over budget, and which events are put off until the rows have been fetched.
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -38,6 +38,7 @@ struct Standing {
     is_busy: bool,
     crowded_depth: usize,
     called_off: Vec<Job>,
+    crowded_from: Option<u32>,
 }
 
 /// Which matches a search is for.
@@ -57,6 +58,8 @@ pub(super) struct Search<'a> {
     quest: Quest,
     harvest: &'a mut Harvest,
     backlog: Backlog,
+    /// The event from which the search is put off.
+    postponed: Option<u32>,
     /// Done in this turn.
     work: usize,
     /// The job that the time since then goes to.
@@ -65,11 +68,26 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub(super) fn new(joins: Joins<'a>, index: &'a Index, quest: Quest, harvest: &'a mut Harvest) -> Self {
-        Self { joins, index, quest, harvest, backlog: Backlog::default(), work: 0, timed: None }
+        Self {
+            joins,
+            index,
+            quest,
+            harvest,
+            backlog: Backlog::default(),
+            postponed: None,
+            work: 0,
+            timed: None,
+        }
     }
 
-    /// Returns once no worker has anything left to do.
-    pub(super) fn run(mut self, seeds: impl Iterator<Item = Seed>, post: &mut Post) {
+    /// Returns once no worker has anything left to do but for the events from the one returned on.
+    /// That is after `first`, the earliest that there may be a seed for.
+    pub(super) fn run(
+        mut self,
+        first: u32,
+        seeds: impl Iterator<Item = Seed>,
+        post: &mut Post,
+    ) -> Option<u32> {
         // While any worker is behind at some depth, all less deep work waits. That bounds what is in flight.
         let (mut seeds, mut floor) = (seeds.peekable(), 0);
         loop {
@@ -98,10 +116,15 @@ impl<'a> Search<'a> {
                 is_busy: !is_idle,
                 crowded_depth: self.backlog.crowded_depth(TURN),
                 called_off: self.harvest.called_off(),
+                crowded_from: self.harvest.crowded_from(|pattern| self.joins.contains_key(&pattern)),
             };
             let letters = post.exchange(bags.into_iter().map(|bag| (own.clone(), bag)).collect());
+            if let Some(event) = letters.iter().filter_map(|(standing, _)| standing.crowded_from).min() {
+                let event = *self.postponed.insert(event.max(first + 1));
+                self.harvest.postpone(event, |pattern| self.joins.contains_key(&pattern));
+            }
             if !letters.iter().any(|(standing, _)| standing.is_busy) {
-                return;
+                return self.postponed;
             }
             floor = 0;
             for (standing, tasks) in letters {
@@ -114,7 +137,7 @@ impl<'a> Search<'a> {
 
     /// Whether the job is to go on. If so, the time from now on is its own.
     fn take_up(&mut self, job: Job) -> bool {
-        if self.harvest.is_called_off(job) {
+        if self.harvest.is_called_off(job) || self.postponed.is_some_and(|from| from <= job.1) {
             return false;
         }
         if self.timed.is_none_or(|(timed, _)| timed != job) {
