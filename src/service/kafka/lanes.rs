@@ -1,5 +1,6 @@
 //! Reading partitions one by one, so that the caller decides how they are merged.
 
+use std::collections::BTreeSet;
 use std::ffi::CString;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,6 +19,9 @@ use super::native;
 use super::progress::START_ANEW;
 use crate::Error;
 
+/// How often librdkafka looks for the leaders of topics that are new to it.
+const TOPIC_SCAN_EVERY: Duration = Duration::from_secs(1);
+
 /// Where a partition counts as read to its end.
 #[derive(Clone, Copy)]
 pub(super) enum Until {
@@ -35,16 +39,23 @@ pub(super) struct Reader {
     pub(super) consumer: Closing<Arc<BaseConsumer<Context>>>,
     arrivals: Parker,
     patience: Duration,
+    /// Those that it has opened a partition of.
+    topics: BTreeSet<String>,
 }
 
 impl Reader {
     pub(super) fn new(config: &Config) -> Result<Self, Error> {
         let consumer = config.clients.consumer(&config.instance())?;
-        Ok(Self { consumer, arrivals: Parker::new(), patience: config.connect_timeout })
+        Ok(Self {
+            consumer,
+            arrivals: Parker::new(),
+            patience: config.connect_timeout,
+            topics: BTreeSet::new(),
+        })
     }
 
     /// Starts to read a partition at `offset`.
-    pub(super) fn open(&self, topic: &str, number: i32, offset: i64) -> Result<Lane, Error> {
+    pub(super) fn open(&mut self, topic: &str, number: i32, offset: i64) -> Result<Lane, Error> {
         let failed =
             |cause: &dyn std::fmt::Display| Error::new(format!("cannot read topic {topic}: {cause}"));
         // Split off before it is assigned, the partition never delivers to the common queue.
@@ -56,6 +67,10 @@ impl Reader {
         list.add_partition_offset(topic, number, Offset::Offset(offset))
             .and_then(|()| self.consumer.incremental_assign(&list))
             .map_err(|error| failed(&error))?;
+        if self.topics.insert(topic.to_owned()) {
+            // Asking only saves the wait for the client's own scan, so a failure does no harm.
+            let _ = self.consumer.fetch_metadata(Some(topic), TOPIC_SCAN_EVERY);
+        }
         Ok(Lane {
             queue,
             consumer: Arc::clone(&self.consumer),

@@ -55,7 +55,7 @@ fn check_first_shard(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error
     if low > 0 || end == 0 {
         return Ok(());
     }
-    let reader = Reader::new(config)?;
+    let mut reader = Reader::new(config)?;
     let mut lane = reader.open(topic, 0, 0)?;
     let first = reader.next(&mut lane, Until::FirstOpenTransaction, entry)?.transpose()?;
     match first.map(|(_, first)| first.outcome.step) {
