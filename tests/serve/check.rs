@@ -1,14 +1,17 @@
 //! Input for the tests, and what the committed output must be.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
+use crate::expected::{self, Terms, history};
 use crate::rig::{Input, Record, Rig};
 
 pub const RING: &str = "(a)-[:E]->(b)-[:E]->(c)-[:E]->(a)";
 pub const LINK: &str = "(a)-[:E]->(b)";
 const VERTICES: u32 = 9;
+/// In milliseconds, of which timed [`Traffic`] has one to an event.
+pub const WINDOW: i64 = 400;
 
 pub fn add(src: impl Into<Value>, dst: impl Into<Value>) -> String {
     json!({"op": "add_edge", "src": src.into(), "dst": dst.into(), "label": "E"}).to_string()
@@ -26,26 +29,49 @@ pub fn put(name: &str, query: &str) -> String {
     json!({"op": "put_pattern", "pattern": name, "query": query}).to_string()
 }
 
+/// All edges between two sets of 12 vertices, both ways: countless long paths, and no odd ring.
+pub fn two_camps() -> Vec<String> {
+    (0..144).flat_map(|n| [add(n / 12, 12 + n % 12), add(12 + n % 12, n / 12)]).collect()
+}
+
+/// A path from `(v0)` to `(v12)`.
+pub fn long_path() -> String {
+    Vec::from_iter((0..=12).map(|n| format!("(v{n})"))).join("-->")
+}
+
 /// Seeded events on so few edges that any two partitions conflict all the time. Some are bad.
 pub struct Traffic {
     random: fastrand::Rng,
     pub sent: u64,
+    /// Milliseconds since the epoch, if its events have times.
+    now: Option<i64>,
 }
 
 impl Traffic {
     /// Starts by putting the pattern `ring`.
     pub fn new(rig: &Rig, seed: u64) -> Self {
         rig.send("patterns", 0, &[put("ring", RING)]);
-        Self { random: fastrand::Rng::with_seed(seed), sent: 1 }
+        Self { random: fastrand::Rng::with_seed(seed), sent: 1, now: None }
+    }
+
+    /// For a window of [`WINDOW`]. Only ticks are on time, so no edge tells the clock. A third of
+    /// the edges that have a `ts` are late.
+    pub fn timed(self) -> Self {
+        Self { now: Some(jiff::Timestamp::now().as_millisecond()), ..self }
     }
 
     pub fn events(&mut self, count: u64) -> Vec<String> {
         let event = |_| {
             let (src, dst) = (self.random.u32(..VERTICES), self.random.u32(..VERTICES));
-            match self.random.u32(..50) {
-                0 => format!(r#"{{"op":"unknown","n":{}}}"#, self.random.u32(..)),
-                1 => self.pattern_event(),
-                2..26 => add(src, dst),
+            self.now = self.now.map(|now| now + 1);
+            match (self.random.u32(..50), self.now) {
+                (0, _) => format!(r#"{{"op":"unknown","n":{}}}"#, self.random.u32(..)),
+                (1, _) => self.pattern_event(),
+                (2..20, Some(now)) => {
+                    add_at(src, dst, (now - self.random.i64(WINDOW / 2..WINDOW * 5 / 4)) as u64)
+                }
+                (26..29, Some(now)) => json!({"op": "tick", "ts": now}).to_string(),
+                (2..26, _) => add(src, dst),
                 _ => remove(src, dst),
             }
         };
@@ -68,46 +94,29 @@ impl Traffic {
     /// Sends `count` events to each of the first `partitions`.
     pub fn send(&mut self, input: &Input, partitions: i32, count: u64) {
         for partition in 0..partitions {
-            input.send("data", partition, &self.events(count));
-            self.sent += count;
+            let events = self.events(count);
+            self.send_these(input, partition, &events);
         }
+    }
+
+    pub fn send_these(&mut self, input: &Input, partition: i32, events: &[String]) {
+        input.send_at("data", partition, events, self.now.map(|now| now - WINDOW / 2));
+        self.sent += events.len() as u64;
     }
 }
 
-/// An event as `serve` applied it: its JSON, and its record's place unless it came from a flag.
-struct Applied {
-    json: Vec<u8>,
-    source: Value,
-}
-
-/// The events in the order that a shard recorded. Every committed input record must be there once.
-fn history(rig: &Rig, shard: i32) -> Vec<Applied> {
-    let mut unread: BTreeMap<String, VecDeque<Applied>> = BTreeMap::new();
-    for word in ["data", "patterns"] {
-        for Record { partition, offset, value, .. } in rig.read(word) {
-            let source = json!({"topic": rig.topic(word), "partition": partition, "offset": offset});
-            let lane = unread.entry(format!("{}{partition}", &word[..1])).or_default();
-            lane.push_back(Applied { json: value.unwrap(), source });
-        }
-    }
-    let mut history = Vec::new();
-    let entries = rig.read("progress").into_iter().filter(|record| record.partition == shard);
-    for (number, entry) in (1u64..).zip(entries.map(|record| record.json())) {
-        let step = &entry["outcome"]["step"];
-        for run in step["read"]["runs"].as_array().into_iter().flatten() {
-            let lane = unread.get_mut(run[0].as_str().unwrap()).unwrap();
-            history.extend(lane.drain(..run[1].as_u64().unwrap() as usize));
-        }
-        if let Some(flag) = step.get("flag") {
-            let mut event = flag["pattern"].clone();
-            event["op"] = if event.is_null() { "drop_pattern" } else { "put_pattern" }.into();
-            event["pattern"] = flag["name"].clone();
-            history.push(Applied { json: event.to_string().into(), source: Value::Null });
-        }
-        assert_eq!((&entry["number"], &entry["outcome"]["seq"]), (&json!(number), &json!(history.len())));
-    }
-    assert!(unread.values().all(VecDeque::is_empty), "some input was never applied");
-    history
+/// Each suspension as `SEQ PATTERN REASON`, and how many deltas there are.
+pub fn suspensions(rig: &Rig) -> (Vec<String>, usize) {
+    let (notices, deltas): (Vec<_>, Vec<_>) =
+        rig.read("out").iter().map(|record| record.json()).partition(|delta| delta["op"] == "suspended");
+    let outline = |notice: &Value| format!("{} {} {}", notice["seq"], notice["pattern"], notice["reason"]);
+    (
+        BTreeSet::from_iter(notices.iter().map(outline))
+            .into_iter()
+            .map(|line| line.replace('"', ""))
+            .collect(),
+        deltas.len(),
+    )
 }
 
 /// The live matches of each pattern, by key. Panics at a delta that repeats or skips one.
@@ -134,49 +143,32 @@ pub fn fold(output: &[Record]) -> BTreeSet<(String, String)> {
 
 /// Holds the output against one uninterrupted `run FLAGS` over the recorded order, delta for delta.
 pub fn exactly_once(rig: &Rig, flags: &str) {
-    let history = history(rig, 0);
-    let lines: Vec<_> = history.iter().map(|event| event.json.as_slice()).collect();
-    std::fs::write(rig.folder.path().join("history.jsonl"), lines.join(&b'\n')).unwrap();
-    let flags = format!("--events history.jsonl --on-error skip {flags}");
-    let run = rig.binary("run", &flags).output().unwrap();
-    assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
-    let with_source = |line: &str| {
-        let mut delta: Value = serde_json::from_str(line).unwrap();
-        let index = (delta["seq"].as_u64().unwrap() as usize).checked_sub(1);
-        if let Some(source) = index.map(|index| &history[index].source).filter(|source| !source.is_null()) {
-            delta["source"] = source.clone();
-        }
-        delta.to_string()
-    };
-    let mut expected: Vec<_> = String::from_utf8(run.stdout).unwrap().lines().map(with_source).collect();
-    let output = rig.read("out");
-    let mut found: Vec<_> = output.iter().map(|record| record.json().to_string()).collect();
-    expected.sort();
-    found.sort();
-    assert!(!expected.is_empty());
-    assert_eq!(found.iter().zip(&expected).find(|(found, expected)| found != expected), None);
-    assert_eq!(found.len(), expected.len());
-    fold(&output);
+    expected::hold_against_output(rig, flags, Terms::PLAIN);
 }
 
-/// For [`Traffic`]: as [`exactly_once`], with each bad record dead-lettered once, and the folded
-/// deltas equal to the rings that brute force finds in the final graph.
+/// For [`Traffic`]: each bad record is dead-lettered once.
+pub fn dead_letters_once(rig: &Rig) {
+    let bad = (1u64..).zip(history(rig, 0)).filter(|(_, applied)| applied.event["op"] == "unknown");
+    let bad: Vec<_> = bad.map(|(seq, applied)| (seq.to_string(), applied.json)).collect();
+    let dead =
+        rig.read("dead").into_iter().map(|record| (record.headers["seq"].clone(), record.value.unwrap()));
+    assert_eq!(dead.collect::<Vec<_>>(), bad);
+}
+
+/// For [`Traffic`]: as [`exactly_once`] and [`dead_letters_once`], with the folded deltas equal to
+/// the rings that brute force finds in the final graph.
 pub fn traffic_exactly_once(rig: &Rig, flags: &str) {
     exactly_once(rig, flags);
-    let (mut edges, mut bad) = (BTreeSet::new(), Vec::new());
-    for (seq, applied) in (1u64..).zip(history(rig, 0)) {
-        let event: Value = serde_json::from_slice(&applied.json).unwrap();
+    dead_letters_once(rig);
+    let mut edges = BTreeSet::new();
+    for event in history(rig, 0).into_iter().map(|applied| applied.event) {
         let ends = (event["src"].to_string(), event["dst"].to_string());
         match event["op"].as_str().unwrap() {
             "add_edge" => drop(edges.insert(ends)),
             "remove_edge" => drop(edges.remove(&ends)),
-            "unknown" => bad.push((seq.to_string(), applied.json)),
             _ => {}
         }
     }
-    let dead =
-        rig.read("dead").into_iter().map(|record| (record.headers["seq"].clone(), record.value.unwrap()));
-    assert_eq!(dead.collect::<Vec<_>>(), bad);
 
     let mut rings = BTreeSet::new();
     for (a, b) in &edges {

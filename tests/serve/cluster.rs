@@ -3,13 +3,12 @@
 #[path = "../cluster/hosts.rs"]
 mod hosts;
 
-use std::collections::BTreeSet;
 use std::net::TcpStream;
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::check::{self, LINK, Traffic, add, put, remove};
+use crate::check::{self, LINK, Traffic, add, long_path, put, remove, suspensions, two_camps};
 use crate::process::{Process, until};
 use crate::rig::Rig;
 
@@ -97,30 +96,6 @@ fn a_suspension_outlasts_a_replay_and_ends_with_a_put() {
     assert_eq!(outline, ["2 add", "3 add", "4 add", "5 suspended", "9 add"]);
     until(|| all[0].get("/metrics").contains("\nmotifwatch_edges 1\n"));
     assert!(all[0].get("/api/patterns/p/matches").starts_with("HTTP/1.1 501"));
-}
-
-/// All edges between two sets of 12 vertices, both ways: countless long paths, and no odd ring.
-fn two_camps() -> Vec<String> {
-    (0..144).flat_map(|n| [add(n / 12, 12 + n % 12), add(12 + n % 12, n / 12)]).collect()
-}
-
-/// A path from `(v0)` to `(v12)`.
-fn long_path() -> String {
-    Vec::from_iter((0..=12).map(|n| format!("(v{n})"))).join("-->")
-}
-
-/// Each suspension as `SEQ PATTERN REASON`, and how many deltas there are.
-fn suspensions(rig: &Rig) -> (Vec<String>, usize) {
-    let (notices, deltas): (Vec<_>, Vec<_>) =
-        rig.read("out").iter().map(|record| record.json()).partition(|delta| delta["op"] == "suspended");
-    let outline = |notice: &Value| format!("{} {} {}", notice["seq"], notice["pattern"], notice["reason"]);
-    (
-        BTreeSet::from_iter(notices.iter().map(outline))
-            .into_iter()
-            .map(|line| line.replace('"', ""))
-            .collect(),
-        deltas.len(),
-    )
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::process::{PATIENCE, Process, until};
 use crate::rig::{Rig, broker_port};
 
 /// The test that restarts the broker has it to itself.
-static BROKER: RwLock<()> = RwLock::new(());
+pub static BROKER: RwLock<()> = RwLock::new(());
 
 /// Keeps events coming to three partitions while `faults` runs.
 fn under_traffic<T>(rig: &Rig, traffic: &mut Traffic, faults: impl FnOnce() -> T) -> T {

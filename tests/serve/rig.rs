@@ -18,12 +18,14 @@ use tempfile::TempDir;
 
 use crate::process::{PATIENCE, Process, until};
 
+pub const OUTPUT_PARTITIONS: i32 = 3;
 const ONE_TRY: Duration = Duration::from_secs(5);
 
 #[derive(Debug)]
 pub struct Record {
     pub partition: i32,
     pub offset: i64,
+    pub millis: i64,
     pub key: Vec<u8>,
     pub value: Option<Vec<u8>>,
     pub headers: BTreeMap<String, String>,
@@ -43,10 +45,15 @@ pub struct Input {
 
 impl Input {
     pub fn send(&self, word: &str, partition: i32, values: &[impl AsRef<[u8]>]) {
+        self.send_at(word, partition, values, None);
+    }
+
+    /// `timestamp` is the records', in milliseconds.
+    pub fn send_at(&self, word: &str, partition: i32, values: &[impl AsRef<[u8]>], timestamp: Option<i64>) {
         let topic = format!("{}-{word}", self.name);
         for value in values {
             let record = BaseRecord::to(&topic).partition(partition).key("key").payload(value.as_ref());
-            self.producer.send(record).map_err(|(error, _)| error).unwrap();
+            self.producer.send(BaseRecord { timestamp, ..record }).map_err(|(error, _)| error).unwrap();
         }
         until(|| {
             self.producer.poll(Duration::ZERO);
@@ -101,7 +108,7 @@ impl Rig {
         let input = Input { name: name.clone(), producer };
         let rig =
             Self { name, brokers, folder: TempDir::new().unwrap(), input, committed, uncommitted, mock };
-        rig.create(&[("data", data_partitions), ("patterns", 1), ("out", 3), ("dead", 1)]);
+        rig.create(&[("data", data_partitions), ("patterns", 1), ("out", OUTPUT_PARTITIONS), ("dead", 1)]);
         rig
     }
 
@@ -229,6 +236,7 @@ impl Rig {
                 Ok(message) => records.push(Record {
                     partition: message.partition(),
                     offset: message.offset(),
+                    millis: message.timestamp().to_millis().unwrap(),
                     key: message.key().unwrap_or_default().to_vec(),
                     value: message.payload().map(<[u8]>::to_vec),
                     headers: (message.headers().into_iter().flat_map(Headers::iter))
