@@ -45,13 +45,15 @@ pub struct Traffic {
     pub sent: u64,
     /// Milliseconds since the epoch, if its events have times.
     now: Option<i64>,
+    /// While it is false, there are no ticks either.
+    pub time_passes: bool,
 }
 
 impl Traffic {
     /// Starts by putting the pattern `ring`.
     pub fn new(rig: &Rig, seed: u64) -> Self {
         rig.send("patterns", 0, &[put("ring", RING)]);
-        Self { random: fastrand::Rng::with_seed(seed), sent: 1, now: None }
+        Self { random: fastrand::Rng::with_seed(seed), sent: 1, now: None, time_passes: true }
     }
 
     /// For a window of [`WINDOW`]. Only ticks are on time, so no edge tells the clock. A third of
@@ -63,14 +65,14 @@ impl Traffic {
     pub fn events(&mut self, count: u64) -> Vec<String> {
         let event = |_| {
             let (src, dst) = (self.random.u32(..VERTICES), self.random.u32(..VERTICES));
-            self.now = self.now.map(|now| now + 1);
+            self.now = self.now.map(|now| now + i64::from(self.time_passes));
             match (self.random.u32(..50), self.now) {
                 (0, _) => format!(r#"{{"op":"unknown","n":{}}}"#, self.random.u32(..)),
                 (1, _) => self.pattern_event(),
                 (2..20, Some(now)) => {
                     add_at(src, dst, (now - self.random.i64(WINDOW / 2..WINDOW * 5 / 4)) as u64)
                 }
-                (26..29, Some(now)) => json!({"op": "tick", "ts": now}).to_string(),
+                (26..29, Some(now)) if self.time_passes => json!({"op": "tick", "ts": now}).to_string(),
                 (2..26, _) => add(src, dst),
                 _ => remove(src, dst),
             }

@@ -117,6 +117,8 @@ impl Trial {
         self.crash(|Self { rig, traffic, .. }, round| {
             (0..3).for_each(|_| traffic.send(&rig.input, 3, 12));
             let Some(round) = round else { return };
+            // Until round 2 is over, only a snapshot's clock can tell which edges are late.
+            traffic.time_passes = round >= 2;
             let mut events = vec![spoke("small", round).to_string(), put("ring", RING)];
             let burst = Value::from_iter((0..=MOST_MATCHES).map(|leaf| spoke("large", leaf)));
             match round {
