@@ -89,6 +89,14 @@ impl Lines {
         Some((self.number, &self.text[start..self.consumed]))
     }
 
+    /// Has all that was consumed after line `number` at hand again.
+    pub(super) fn put_back(&mut self, lines: &str, number: u64) {
+        if !lines.is_empty() {
+            self.text.replace_range(..std::mem::take(&mut self.consumed), lines);
+            self.number = number;
+        }
+    }
+
     /// The number of the last line consumed.
     pub(super) fn number(&self) -> u64 {
         self.number

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::batch::MAX_TERSE;
 use super::lines::{Fill, Lines};
 use super::source::Input;
-use super::table::Table;
+use super::table::{NEVER_CLOSES, Table};
 use super::{Batch, Format, ReadOptions, graph, guess, json, significant};
 use crate::Error;
 use crate::graph::Text;
@@ -159,8 +159,17 @@ impl Reader {
             };
             match (fill, open_row) {
                 (Fill::Text, _) => continue,
-                (Fill::Bad(cause), _) => batch.push_parsed(self.lines.number(), Err(cause)),
-                (Fill::End, Some((line, cause))) => batch.push_parsed(line, Err(cause)),
+                (Fill::Bad(cause), None) => batch.push_parsed(self.lines.number(), Err(cause)),
+                (Fill::Bad(cause), Some((line, _))) => {
+                    let cause = Error::new(format!(
+                        "{cause}; the quoted row that starts on line {line} goes with it"
+                    ));
+                    batch.push_parsed(self.lines.number(), Err(cause));
+                }
+                (Fill::End, Some((line, later))) => {
+                    batch.push_parsed(line, Err(Error::new(NEVER_CLOSES)));
+                    self.lines.put_back(later, line);
+                }
                 (Fill::End, None) => {}
             }
             // An overlong line may have no end, so it is reported before the rest is looked for.

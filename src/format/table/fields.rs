@@ -14,6 +14,8 @@ pub(super) struct Fields {
     unquoted: Vec<u8>,
     /// The last line ended inside quotes.
     open: bool,
+    /// A field that spans lines ended in a way that no writer produces, so its quote was a slip.
+    has_stray_quote: bool,
 }
 
 impl Fields {
@@ -25,6 +27,7 @@ impl Fields {
             quoted: None,
             unquoted: Vec::new(),
             open: false,
+            has_stray_quote: false,
         }
     }
 
@@ -36,6 +39,10 @@ impl Fields {
         self.open
     }
 
+    pub(super) fn has_stray_quote(&self) -> bool {
+        self.has_stray_quote
+    }
+
     /// The size of the row so far, a byte for each delimiter included.
     pub(super) fn bytes(&self) -> usize {
         self.text.len() + self.ends.len()
@@ -45,7 +52,7 @@ impl Fields {
     pub(super) fn split(&mut self, line: &str) -> &Self {
         self.text.clear();
         self.ends.clear();
-        self.open = false;
+        (self.open, self.has_stray_quote) = (false, false);
         self.resume(line.trim_start_matches('\u{feff}'));
         self
     }
@@ -91,7 +98,11 @@ impl Fields {
         }
         self.unquoted.resize(self.unquoted.len().max(rest.len() + 1), 0);
         let (result, read, mut written) = reader.read_field(rest.as_bytes(), &mut self.unquoted);
-        self.open = !matches!(result, ReadFieldResult::Field { .. });
+        let spans_lines = std::mem::replace(&mut self.open, !matches!(result, ReadFieldResult::Field { .. }));
+        if spans_lines && !self.open {
+            let inside = rest[..read - 1].trim_end().strip_suffix('"');
+            self.has_stray_quote |= inside.is_none_or(|inside| inside.replace("\"\"", "").contains('"'));
+        }
         if !self.open {
             // The parser keeps any spaces between the closing quote and the delimiter.
             written -= rest.as_bytes()[..read - 1].iter().rev().take_while(|&&byte| byte == b' ').count();

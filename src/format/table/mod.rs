@@ -14,6 +14,8 @@ use super::lines::Lines;
 use super::{Batch, MAX_LINE, ReadOptions, Rows, significant};
 use crate::Error;
 
+pub(super) const NEVER_CLOSES: &str = "a quote opens in this row and never closes";
+
 /// Refuses names that could not describe a table of edges.
 pub(super) fn check_columns(names: &[String]) -> Result<(), Error> {
     Roles::named(names, Rows::Edges, &[]).map(drop)
@@ -25,11 +27,13 @@ pub(super) struct Table {
     body: Option<(Fields, RowParser)>,
     /// The line on which the current row starts.
     row_line: u64,
+    /// Its later lines, which are read again if its quote turns out never to close.
+    continuation: String,
 }
 
 impl Table {
     pub(super) fn new(matrix_market: bool) -> Self {
-        Self { matrix_market, body: None, row_line: 0 }
+        Self { matrix_market, body: None, row_line: 0, continuation: String::new() }
     }
 
     /// Parses the lines at hand until the batch is full. An error, which comes with its line, means
@@ -49,29 +53,37 @@ impl Table {
         {
             if fields.is_open() {
                 fields.resume(line);
+                self.continuation.push_str(line);
             } else if significant(line).is_some() {
                 self.row_line = number;
+                self.continuation.clear();
                 fields.split(line);
                 parser.mend_spacing(fields, line);
             } else {
                 continue;
             }
-            if fields.bytes() > MAX_LINE + 1 {
-                fields.close();
-                let cause = "the row is longer than the limit of 16 MiB; is a quote left open?";
-                batch.push_parsed(self.row_line, Err(Error::new(cause)));
-            } else if !fields.is_open() {
-                parser.push(fields, self.row_line, batch);
-            }
+            let cause = if fields.bytes() > MAX_LINE + 1 {
+                "the row is longer than the limit of 16 MiB; is a quote left open?"
+            } else if fields.has_stray_quote() {
+                NEVER_CLOSES
+            } else {
+                if !fields.is_open() {
+                    parser.push(fields, self.row_line, batch);
+                }
+                continue;
+            };
+            fields.close();
+            batch.push_parsed(self.row_line, Err(Error::new(cause)));
+            lines.put_back(&self.continuation, self.row_line);
         }
         Ok(())
     }
 
-    /// Gives up on a row that is inside quotes, returning its line and the cause.
-    pub(super) fn abandon_row(&mut self) -> Option<(u64, Error)> {
+    /// Gives up on a row that is inside quotes. Returns its line, and its later lines.
+    pub(super) fn abandon_row(&mut self) -> Option<(u64, &str)> {
         let (fields, _) = self.body.as_mut().filter(|(fields, _)| fields.is_open())?;
         fields.close();
-        Some((self.row_line, Error::new("a quote opens in this row and never closes")))
+        Some((self.row_line, &self.continuation))
     }
 }
 

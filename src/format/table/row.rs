@@ -112,6 +112,9 @@ impl RowParser {
             (false, None, Rows::Edges) if self.named.is_none() || filled < 2 => {
                 Error::new(format!("{cause}; if this is a title, --skip-lines {line} passes over it"))
             }
+            _ if filled == 1 && fields.delimiter() == Delimiter::Blanks && fields.get(0).contains([',', ';']) => {
+                Error::new(format!("{cause}; the first lines were taken as separated by spaces (see --delimiter and --skip-lines)"))
+            }
             _ => cause,
         });
         self.has_data |= parsed.is_ok();

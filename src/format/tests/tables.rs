@@ -126,13 +126,34 @@ fn quotes_hold_delimiters_quotes_and_line_ends() {
     assert_eq!(outcome.clean(), [edge("a,\"b\"", " c\n\n# d"), edge("5\" disk", "e")]);
     assert_eq!([&outcome.events[0].0, &outcome.events[1].0], ["in:2", "in:5"]);
     assert_eq!(read("src dst\n\"a b\"\t\"c d\"\n").clean(), [edge("a b", "c d")]);
-    assert_eq!(read("a,b\nc,\"d\ne,f\n").refused(&["in:2:", "quote"]), [edge("a", "b")]);
+}
+
+#[test]
+fn a_stray_quote_costs_only_its_own_row() {
+    // It is found out by the end of the input, or by a later quote that cannot be its closing one.
+    for last in ["g,h", "g,\"h\"", "\"g\",h"] {
+        let text = format!("src,dst\na,b\nc,\"d\ne,f\n{last}\ni,j\n");
+        for step in [usize::MAX, 9] {
+            let outcome = checks::read_in_steps(text.as_bytes(), step, ReadOptions::default());
+            let events = [("a", "b"), ("e", "f"), ("g", "h"), ("i", "j")].map(|(src, dst)| edge(src, dst));
+            assert_eq!(outcome.refused(&["in:3:", "never closes"]), events);
+            assert!(
+                outcome
+                    .events
+                    .iter()
+                    .map(|(place, _)| place.clone())
+                    .eq((2..=6).map(|line| format!("in:{line}")))
+            );
+        }
+    }
+    let closed = read("src,dst\n\"a\n\"\"b\"\"\" ,c\n");
+    assert_eq!(closed.clean(), [edge("a\n\"b\"", "c")]);
 }
 
 #[test]
 fn an_open_quote_cannot_take_more_than_16_mib() {
-    let line = format!("{}\n", "x".repeat(MAX_LINE / 2 + 1));
-    read(format!("a,b\nc,\"\n{line}{line}")).refused(&["in:2:", "16 MiB"]);
+    let line = format!("y,{}\n", "x".repeat(MAX_LINE / 2 + 1));
+    assert_eq!(read(format!("a,b\nc,\"\n{line}{line}")).refused(&["in:2:", "16 MiB"]).len(), 3);
 }
 
 #[test]
