@@ -148,6 +148,12 @@ impl Intake {
             return Err(Error::new(format!("there is no pattern {name:?} to edit")));
         };
         let edited = match op {
+            Op::AddPatternEdge { .. } if edge.props.as_ref().is_some_and(|props| !props.is_empty()) => {
+                Err(Error::new("an edit cannot have props; to add a condition, use put_pattern"))
+            }
+            Op::AddPatternEdge { .. } if edge.src.is_empty() || edge.dst.is_empty() => {
+                Err(Error::new("a variable's name cannot be empty"))
+            }
             Op::AddPatternEdge { .. } => pattern.query.add_edge(edit_of(edge)),
             _ => pattern.query.remove_edge(edit_of(edge), self.settings.undirected),
         };

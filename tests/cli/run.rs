@@ -192,3 +192,12 @@ fn completions_name_the_flags() {
         assert!(small().run(&format!("completions {shell}")).quiet().contains("skip-initial"));
     }
 }
+
+#[test]
+fn a_misspelt_label_that_an_edit_brought_in_is_pointed_out() {
+    let edge = r#"{"op":"add_edge","src":1,"dst":2,"label":"PAYS"}"#;
+    let edit = r#"{"op":"add_edge","pattern":"query","src":"a","dst":"b","label":"PYAS"}"#;
+    let folder = Folder::with(&[("in.jsonl", &format!("{edge}\n{edit}\n"))]);
+    let ended = folder.run("run --query (a)-->(b) --events in.jsonl");
+    assert_eq!(ended.said(0, &["has no match left", "did you mean `PAYS`"]).lines().count(), 2);
+}

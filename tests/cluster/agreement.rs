@@ -27,7 +27,7 @@ fn lines(out: &str) -> Vec<String> {
 /// Without their times, and without the hints that only a single process gives.
 fn warnings(err: &str) -> Vec<&str> {
     let lines =
-        err.lines().filter(|line| !line.contains("found no match") && !line.contains("give each an id"));
+        err.lines().filter(|line| !line.contains("the data never had") && !line.contains("give each an id"));
     lines.map(|line| line.split_once(' ').unwrap().1).collect()
 }
 

@@ -1,6 +1,6 @@
 //! What is said when the stream has ended.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Write};
 use std::time::Duration;
 
@@ -75,13 +75,19 @@ pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
     let patterns = monitor.patterns();
     let is_silent =
         |totals: Totals| totals.initial.unwrap_or(0) == 0 && totals.added == 0 && totals.removed == 0;
-    let silent: Vec<_> =
-        patterns.iter().filter(|status| is_silent(status.totals)).map(|status| status.name).collect();
-    if silent.is_empty() {
+    let complaint = |totals: Totals| match totals.live {
+        _ if is_silent(totals) => Some("found no match"),
+        // An edit may have brought the slip in.
+        Some(0) => Some("has no match left"),
+        _ => None,
+    };
+    let complaints: HashMap<_, _> =
+        patterns.iter().filter_map(|status| Some((status.name, complaint(status.totals)?))).collect();
+    if complaints.is_empty() {
         return;
     }
     for Unseen { pattern, kind, name, nearest } in monitor.unseen() {
-        if silent.contains(&pattern.as_str()) {
+        if let Some(complaint) = complaints.get(pattern.as_str()) {
             let hint = match nearest {
                 _ if kind == "property" && name == "ts" => {
                     "; in a table, name the time column ts with --columns".into()
@@ -90,7 +96,7 @@ pub(in crate::cli) fn warn_of_surprises(monitor: &Monitor, skipped: u64) {
                 None => String::new(),
             };
             warn(format_args!(
-                "pattern `{pattern}` found no match, and the data never had the {kind} `{name}`{hint}"
+                "pattern `{pattern}` {complaint}, and the data never had the {kind} `{name}`{hint}"
             ));
         }
     }

@@ -177,8 +177,11 @@ fn a_rejected_edit_or_batch_leaves_the_pattern_and_its_caches_alone() {
     let before = state(&monitor);
     let unknown = Event::from_json(r#"{"op":"add_edge","pattern":"nobody","src":"a","dst":"b"}"#).unwrap();
     let batch = Event::batch([Event::remove_vertex("r"), edit("add_edge", "r", "x"), unknown.clone()]);
-    let log = run(&mut monitor, &[unknown, edit("remove_edge", "a1", "a2"), batch]);
-    assert_eq!((log.rejected.len(), log.deltas.len()), (3, 0));
+    let conditional = r#"{"op":"add_edge","pattern":"spider","src":"r","dst":"x","props":{"w":1}}"#;
+    let (conditional, nameless) = (Event::from_json(conditional).unwrap(), edit("add_edge", "r", ""));
+    let log = run(&mut monitor, &[unknown, edit("remove_edge", "a1", "a2"), batch, conditional, nameless]);
+    assert_eq!((log.rejected.len(), log.deltas.len()), (5, 0));
+    assert!(log.rejected[3].contains("put_pattern") && log.rejected[4].contains("empty"));
     assert!(
         log.rejected[0].contains("no pattern \"nobody\"")
             && log.rejected[2].starts_with("event 3 of the batch")
