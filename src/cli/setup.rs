@@ -110,10 +110,9 @@ impl Setup {
         load: impl Fn(&mut T, &[Event]) -> Result<(), (usize, Error)>,
     ) -> Result<u64, Failure> {
         for (name, Pattern { query, semantics, distinct }) in self.patterns {
-            let place = format!("pattern `{name}`");
             let (semantics, distinct) = (Some(semantics), Some(distinct));
             let put = Op::PutPattern { name, query: query.into(), semantics, distinct };
-            load(target, &[put.into()]).map_err(|(_, cause)| cause.at(place))?;
+            load(target, &[put.into()]).map_err(|(_, cause)| cause)?;
         }
         let (mut batch, mut skipped) = (Batch::default(), 0);
         for reader in self.inputs {

@@ -114,7 +114,8 @@ impl Meeting<'_> {
             self.retry(|meeting| meeting.call(peer)).map_err(|cause| absent(peer, &cause))?;
         }
         while let Some(peer) = (process + 1..hosts.processes()).find(|&peer| self.streams[peer].is_none()) {
-            self.retry(|meeting| meeting.answer(&listener)).map_err(|_| absent(peer, &"it never called"))?;
+            self.retry(|meeting| meeting.answer(&listener))
+                .map_err(|_| absent(peer, &"it has not connected"))?;
         }
         Ok(())
     }
