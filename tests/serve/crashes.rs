@@ -19,8 +19,8 @@ const ROUNDS: [(&str, &str); 6] = [
     FROM_SNAPSHOT,
     FROM_SNAPSHOT,
     FROM_LOG,
-    FROM_SNAPSHOT,
     FROM_LOG,
+    FROM_SNAPSHOT,
 ];
 
 const STAR: &str = "(h)-[:S]->(leaf)";
