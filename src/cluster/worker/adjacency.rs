@@ -46,6 +46,11 @@ impl Adjacency {
         self.bare.is_empty() && self.rich.is_empty()
     }
 
+    /// The least and the greatest neighbour by a bare edge.
+    pub(super) fn bounds(&self) -> Option<(Number, Number)> {
+        Some((self.bare.first()?.far, self.bare.last()?.far))
+    }
+
     /// The edges whose other end is in `far`, each with its id and data.
     pub(super) fn to(
         &self,

@@ -7,6 +7,7 @@
 //! at the event's end. So the flips are each event's net change.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::hint::black_box;
 
 use smallvec::SmallVec;
 
@@ -15,6 +16,9 @@ use super::part::{Looks, Part, Presence, Vertex};
 use super::sides::{Flip, SideId, Sides};
 use crate::cluster::wire::{Action, Census, End, Number, Step, WireProps};
 use crate::graph::{Name, Text, Timestamp, UNLABELLED};
+
+/// Steps whose vertices are fetched into the cache together.
+const AHEAD: usize = 32;
 
 #[derive(Default)]
 pub(super) struct Shard {
@@ -85,10 +89,13 @@ impl Shard {
 
     /// Takes steps that are in order, and returns how this worker's offers changed.
     pub(super) fn apply(&mut self, steps: Vec<Step>) -> Vec<Flip> {
-        let (mut flips, mut steps) = (Vec::new(), steps.into_iter().peekable());
+        let (mut flips, mut steps) = (Vec::new(), steps.into_iter());
         while let Some(Step { event, action, .. }) = steps.next() {
+            if steps.len().is_multiple_of(AHEAD) {
+                self.warm(&steps.as_slice()[..steps.len().min(AHEAD)]);
+            }
             self.act(action);
-            if steps.peek().is_some_and(|next| next.event == event) {
+            if steps.as_slice().first().is_some_and(|next| next.event == event) {
                 continue;
             }
             for ((vertex, far), before) in std::mem::take(&mut self.noted) {
@@ -101,6 +108,16 @@ impl Shard {
             }
         }
         flips
+    }
+
+    /// Reads what the steps will, in loops so short that their cache misses overlap.
+    fn warm(&self, steps: &[Step]) {
+        let vertices = steps.iter().filter_map(|step| match &step.action {
+            Action::Attach { end, .. } | Action::Detach(end) => Some(self.part.vertex(end.vertex)),
+            _ => None,
+        });
+        vertices.clone().for_each(|vertex| _ = black_box((vertex.looks.label, vertex.edges.is_empty())));
+        vertices.for_each(|vertex| _ = black_box(vertex.edges.bounds()));
     }
 
     fn act(&mut self, action: Action) {
