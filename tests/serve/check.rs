@@ -34,10 +34,9 @@ pub fn two_camps() -> Vec<String> {
     (0..144).flat_map(|n| [add(n / 12, 12 + n % 12), add(12 + n % 12, n / 12)]).collect()
 }
 
-/// A path from `(v0)` to `(v12)`. An edge with no label starts no search from its middle, which
-/// could go on for ever and find nothing.
+/// A path from `(v0)` to `(v12)`.
 pub fn long_path() -> String {
-    Vec::from_iter((0..=12).map(|n| format!("(v{n})"))).join("-[:E]->")
+    Vec::from_iter((0..=12).map(|n| format!("(v{n})"))).join("-->")
 }
 
 /// Seeded events on so few edges that any two partitions conflict all the time. Some are bad.

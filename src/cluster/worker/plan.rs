@@ -81,11 +81,12 @@ pub(super) fn has(variables: u128, variable: usize) -> bool {
     variables >> variable & 1 == 1
 }
 
-/// Checks come as early as they can, and then the variable with the most bound neighbours.
+/// Checks come as early as they can, and then the variable with the most bound neighbours. Of those it
+/// takes the one that has waited longest, so that a dead end beside the start is not found last.
 fn levels(atoms: &[Atom], start: usize, width: usize, sides: &Sides) -> Vec<Level> {
     let mut bound = 1u128 << atoms[start].src | 1 << atoms[start].dst;
     let mut open: Vec<usize> = (0..atoms.len()).filter(|&atom| atom != start).collect();
-    let mut levels = Vec::new();
+    let (mut levels, mut waited) = (Vec::new(), vec![0; width]);
     loop {
         open.retain(|&index| {
             let Atom { src, dst, side } = atoms[index];
@@ -101,7 +102,11 @@ fn levels(atoms: &[Atom], start: usize, width: usize, sides: &Sides) -> Vec<Leve
         let mut neighbours = vec![0; width];
         open.iter().filter_map(|&index| target(index)).for_each(|variable| neighbours[variable] += 1);
         let reachable = (0..width).filter(|&variable| neighbours[variable] > 0);
-        let Some(variable) = reachable.max_by_key(|&variable| neighbours[variable]) else { return levels };
+        reachable.clone().for_each(|variable| waited[variable] += 1);
+        let Some(variable) = reachable.max_by_key(|&variable| (neighbours[variable], waited[variable]))
+        else {
+            return levels;
+        };
         let lookups = open.extract_if(.., |&mut index| target(index) == Some(variable)).map(|index| {
             let Atom { src, dst, side } = atoms[index];
             let (anchor, side) = if dst == variable { (src, side) } else { (dst, sides.opposite(side)) };
