@@ -128,8 +128,9 @@ impl Link {
                 return list.extend(self.fits(view, v, v).then_some(v));
             }
             let mut last = None;
-            let entries = store.edges.entries().of(v);
-            entries.filter(|entry| far.accepts_label(store.label_of_live(entry.neighbour()))).for_each(
+            store.edges.entries().each_to(
+                v,
+                |w| far.accepts_label(store.label_of_live(w)),
                 |entry| {
                     let w = entry.neighbour();
                     if (self.key.span == Span::Either || entry.is_incoming() == backward)

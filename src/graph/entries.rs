@@ -104,6 +104,27 @@ impl Entries {
         self.near.get(vertex).iter().map(Entry::of_key).chain(self.far.get(vertex).iter())
     }
 
+    /// As [`Entries::of`] with a filter, in loops tight enough for a scan of the whole graph.
+    #[inline(always)]
+    pub(crate) fn each_to(
+        &self,
+        vertex: VertexId,
+        wanted: impl Fn(VertexId) -> bool,
+        mut visit: impl FnMut(Entry),
+    ) {
+        for keys in self.near.get(vertex).slices() {
+            for entry in keys.iter().copied().map(Entry::of_key) {
+                if wanted(entry.neighbour) {
+                    visit(entry);
+                }
+            }
+        }
+        let far = self.far.get(vertex);
+        if !far.is_empty() {
+            far.iter().filter(|entry| wanted(entry.neighbour)).for_each(visit);
+        }
+    }
+
     #[inline]
     pub(super) fn len_of(&self, vertex: VertexId) -> usize {
         self.near.get(vertex).len() + self.far.get(vertex).len()
