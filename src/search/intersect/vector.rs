@@ -5,7 +5,8 @@ use super::scalar::{by_length, gallop, is_skewed};
 use super::{Bound, SLACK};
 
 /// A register of `LANES` items. Its methods may be called only where the processor has the
-/// instruction set, and are always inlined into a function compiled for it.
+/// instruction set, and are always inlined into a function compiled for it. A closure is not compiled
+/// for it, so an intrinsic inside one may become a call.
 pub(super) trait Vector: Copy {
     /// At most [`SLACK`].
     const LANES: usize;
@@ -17,9 +18,13 @@ pub(super) trait Vector: Copy {
     /// A bit for each lane that equals one of 1 to `KEYS` sorted keys.
     #[inline(always)]
     unsafe fn find_any(self, keys: &[u32]) -> u32 {
-        // Repeating the last key fills a short block without adding a hit.
-        // SAFETY: the caller vouches for the instruction set.
-        (0..Self::KEYS).fold(0, |hits, at| hits | unsafe { self.find(keys[at.min(keys.len() - 1)]) })
+        let mut hits = 0;
+        for at in 0..Self::KEYS {
+            // Repeating the last key fills a short block without adding a hit.
+            // SAFETY: the caller vouches for the instruction set.
+            hits |= unsafe { self.find(keys[at.min(keys.len() - 1)]) };
+        }
+        hits
     }
     /// Writes the lanes of `mask` to the front of `out`, and anything after them.
     unsafe fn store(self, mask: u32, out: &mut [u32; SLACK]);
