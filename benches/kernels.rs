@@ -8,7 +8,7 @@ use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_m
 #[path = "../src/search/intersect/mod.rs"]
 mod intersect;
 
-use intersect::{Kernel, SLACK};
+use intersect::{Bound, Kernel, SLACK};
 
 /// Enough different lists that the branch predictor cannot learn them.
 const PAIRS: usize = 1024;
@@ -44,7 +44,7 @@ fn kernels(criterion: &mut Criterion) {
                     bencher.iter(|| lists.iter().fold(0, |bits, [a, b]| bits ^ kernel.members(&a[..8], b)));
                 });
                 group.bench_function(BenchmarkId::new(kernel.name, "without 2 of 16"), |bencher| {
-                    let bound = std::array::from_fn(|variable| variable as u32);
+                    let bound: Bound = std::array::from_fn(|variable| variable as u32);
                     let mut without = |list| kernel.without(list, &bound, &[3, 7], black_box(&mut out));
                     bencher.iter(|| lists.iter().map(|[a, _]| without(a)).sum::<usize>());
                 });

@@ -5,7 +5,8 @@
 use std::arch::x86_64::*;
 use std::sync::LazyLock;
 
-use super::{Edit, Moves, NEAREST, Portable, REACH};
+use super::portable::Portable;
+use super::steps::{Edit, Moves, NEAREST, REACH};
 use crate::graph::head::{Head, LEN_BITS, START_SHIFT};
 
 const LANES: usize = 16;

@@ -2,36 +2,11 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod portable;
+mod steps;
 
-use super::head::Head;
-
-/// How many lists one insertion may push along.
-pub(super) const REACH: usize = 40;
-
-/// How many of those it is sure to look at.
-pub(super) const NEAREST: usize = 8;
-
-pub(crate) trait Moves<T>: Copy {
-    /// How many items are less than `key`.
-    fn rank(self, list: &[T], key: T) -> usize;
-
-    /// Moves every item but the last one place up.
-    fn up(self, items: &mut [T]);
-
-    /// Moves every item but the first one place down.
-    fn down(self, items: &mut [T]);
-
-    /// Finds the first list with room after it, and moves the starts of those from the second up to
-    /// that one a place up. Returns where the room was.
-    fn push_along(self, heads: &mut [Head; REACH + 1]) -> Option<usize>;
-}
-
-/// A piece of work that can be done with any [`Moves`].
-pub(crate) trait Edit<T> {
-    type Output;
-
-    fn apply(self, moves: impl Moves<T>) -> Self::Output;
-}
+use portable::Portable;
+pub(super) use steps::{Edit, Moves, NEAREST, REACH};
 
 /// What a list holds.
 pub(crate) trait Item: Copy + Ord + Default {
@@ -55,37 +30,10 @@ impl Item for u32 {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Portable;
-
-impl<T: Item> Moves<T> for Portable {
-    #[inline(always)]
-    fn rank(self, list: &[T], key: T) -> usize {
-        list.partition_point(|&other| other < key)
-    }
-
-    #[inline(always)]
-    fn up(self, items: &mut [T]) {
-        items.copy_within(..items.len() - 1, 1);
-    }
-
-    #[inline(always)]
-    fn down(self, items: &mut [T]) {
-        items.copy_within(1.., 0);
-    }
-
-    #[inline]
-    fn push_along(self, heads: &mut [Head; REACH + 1]) -> Option<usize> {
-        let roomy = heads.windows(2).position(|pair| pair[0].range().end < pair[1].start())?;
-        let room = heads[roomy].range().end;
-        heads[1..=roomy].iter_mut().for_each(|head| *head = head.with_start(head.start() + 1));
-        Some(room)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::graph::head::Head;
 
     /// Tries every move at every length around the vectors' widths.
     struct Trial;

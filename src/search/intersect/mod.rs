@@ -2,6 +2,7 @@
 //!
 //! This module uses nothing else of the crate, so that the kernel benchmark can include it.
 
+mod kernel;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod scalar;
@@ -10,26 +11,7 @@ mod vector;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-/// An output buffer needs this much room beyond the shorter input: vectors are stored whole.
-pub(crate) const SLACK: usize = 16;
-
-/// The vertex of each variable.
-pub(crate) type Bound = [u32; 128];
-
-/// One implementation of the set operations. Only those the processor can run are ever made.
-#[derive(Clone, Copy)]
-pub(crate) struct Kernel {
-    pub(crate) name: &'static str,
-    operations: &'static Operations,
-}
-
-struct Operations {
-    intersect: fn(&[u32], &[u32], &mut [u32]) -> usize,
-    count: fn(&[u32], &[u32]) -> usize,
-    contains: fn(&[u32], u32) -> bool,
-    members: fn(&[u32], &[u32]) -> u32,
-    without: fn(&[u32], &Bound, &[usize], &mut [u32]) -> usize,
-}
+pub(crate) use kernel::{Bound, Kernel, SLACK};
 
 impl Kernel {
     /// The kernels that this processor can run, fastest first.
@@ -41,35 +23,6 @@ impl Kernel {
         #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
         let vectors = [None];
         vectors.into_iter().flatten().chain([scalar::KERNEL])
-    }
-
-    /// Writes the common items to the front of `out`, in order, and returns their number.
-    #[inline]
-    pub(crate) fn intersect(&self, a: &[u32], b: &[u32], out: &mut [u32]) -> usize {
-        (self.operations.intersect)(a, b, out)
-    }
-
-    /// The number of common items.
-    #[inline]
-    pub(crate) fn count(&self, a: &[u32], b: &[u32]) -> usize {
-        (self.operations.count)(a, b)
-    }
-
-    #[inline]
-    pub(crate) fn contains(&self, list: &[u32], item: u32) -> bool {
-        (self.operations.contains)(list, item)
-    }
-
-    /// A bit for each of at most 16 items that is in the list.
-    #[inline]
-    pub(crate) fn members(&self, items: &[u32], list: &[u32]) -> u32 {
-        (self.operations.members)(items, list)
-    }
-
-    /// As [`Kernel::intersect`], for the items that none of these variables is bound to.
-    #[inline]
-    pub(crate) fn without(&self, list: &[u32], bound: &Bound, variables: &[usize], out: &mut [u32]) -> usize {
-        (self.operations.without)(list, bound, variables, out)
     }
 }
 
@@ -102,7 +55,8 @@ mod tests {
                     let few = &a[..a.len().min(16)];
                     let bits = few.iter().rfold(0, |bits, item| bits << 1 | u32::from(b.contains(item)));
                     assert_eq!(kernel.members(few, &b), bits, "{}", kernel.name);
-                    let bound = std::array::from_fn(|variable| b.get(variable).copied().unwrap_or(0));
+                    let bound: super::Bound =
+                        std::array::from_fn(|variable| b.get(variable).copied().unwrap_or(0));
                     let (variables, mut out) = ([0, 2, 127], vec![0; a.len() + super::SLACK]);
                     let is_free = |item: &u32| variables.iter().all(|&variable| bound[variable] != *item);
                     let len = kernel.without(&a, &bound, &variables, &mut out);

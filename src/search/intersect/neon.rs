@@ -3,7 +3,7 @@
 
 use std::arch::aarch64::*;
 
-use super::SLACK;
+use super::kernel::SLACK;
 use super::vector::{Vector, compiled, kernel};
 
 kernel!(neon, uint32x4_t, "neon", std::arch::is_aarch64_feature_detected!("neon"));

@@ -1,6 +1,6 @@
 //! The kernel for any processor.
 
-use super::{Kernel, Operations};
+use super::kernel::{Kernel, Operations};
 
 /// When one list is this many times longer, searching it beats scanning it.
 const GALLOP_FROM: usize = 64;

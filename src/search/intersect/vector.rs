@@ -1,8 +1,8 @@
 //! The vector algorithms, written once for every instruction set.
 #![allow(unsafe_code)]
 
+use super::kernel::{Bound, SLACK};
 use super::scalar::{by_length, gallop, is_skewed};
-use super::{Bound, SLACK};
 
 /// A register of `LANES` items. Its methods may be called only where the processor has the
 /// instruction set, and are always inlined into a function compiled for it. A closure is not compiled
@@ -139,8 +139,9 @@ pub(super) unsafe fn contains<V: Vector>(mut list: &[u32], item: u32) -> bool {
 /// Defines `fn $name() -> Option<Kernel>`, which gives the kernel if `$detected` finds its features.
 macro_rules! kernel {
     ($name:ident, $vector:ty, $features:literal, $detected:expr) => {
-        pub(super) fn $name() -> Option<super::Kernel> {
-            use super::{Bound, Operations, vector};
+        pub(super) fn $name() -> Option<super::kernel::Kernel> {
+            use super::kernel::{Bound, Operations};
+            use super::vector;
 
             static OPERATIONS: Operations = Operations {
                 intersect: compiled!($features, |a: &[u32], b: &[u32], out: &mut [u32]| -> usize {
@@ -163,7 +164,7 @@ macro_rules! kernel {
                     vector::without::<$vector>(list, bound, variables, out)
                 }),
             };
-            $detected.then_some(super::Kernel { name: stringify!($name), operations: &OPERATIONS })
+            $detected.then_some(super::kernel::Kernel { name: stringify!($name), operations: &OPERATIONS })
         }
     };
 }

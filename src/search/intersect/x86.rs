@@ -3,7 +3,7 @@
 
 use std::arch::x86_64::*;
 
-use super::SLACK;
+use super::kernel::SLACK;
 use super::vector::{Vector, compiled, kernel};
 
 kernel!(avx512, __m512i, "avx512f,bmi2,popcnt", is_x86_feature_detected!("avx512f") && has_bit_tricks());
