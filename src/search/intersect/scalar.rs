@@ -69,3 +69,27 @@ pub(super) fn gallop(short: &[u32], mut long: &[u32], mut out: Option<&mut [u32]
         found + usize::from(long.first() == Some(&item))
     })
 }
+
+/// Looks each item up on its own, with no branch on the data, so that the lookups overlap. The last
+/// steps are one comparison with a `WINDOW` of `long`, which must have that many items.
+#[inline(always)]
+pub(super) fn probe<const WINDOW: usize>(short: &[u32], long: &[u32], mut out: Option<&mut [u32]>) -> usize {
+    let mut found = 0;
+    for &item in short {
+        let (mut start, mut len) = (0, long.len());
+        while len > WINDOW {
+            let half = len / 2;
+            start = std::hint::select_unpredictable(long[start + half] <= item, start + half, start);
+            len -= half;
+        }
+        let mut is_there = false;
+        for &other in &long[start.min(long.len() - WINDOW)..][..WINDOW] {
+            is_there |= other == item;
+        }
+        if let Some(out) = &mut out {
+            out[found] = item;
+        }
+        found += usize::from(is_there);
+    }
+    found
+}

@@ -28,6 +28,12 @@ pub(super) trait Vector: Copy {
     }
     /// Writes the lanes of `mask` to the front of `out`, and anything after them.
     unsafe fn store(self, mask: u32, out: &mut [u32; SLACK]);
+    /// The number of common items, which are written to `out` if there is one.
+    #[inline(always)]
+    unsafe fn intersect(a: &[u32], b: &[u32], out: Option<&mut [u32]>) -> usize {
+        // SAFETY: the caller vouches for the instruction set.
+        unsafe { intersect::<Self>(a, b, out) }
+    }
 }
 
 /// Compares a vector of one list with `KEYS` items of the other at once, then moves on in whichever
@@ -64,7 +70,7 @@ pub(super) unsafe fn intersect<V: Vector>(a: &[u32], b: &[u32], mut out: Option<
 /// # Safety
 /// The processor must have `V`'s instruction set, and neither block may be empty or too long.
 #[inline(always)]
-unsafe fn compare<V: Vector>(keys: &[u32], block: &[u32], out: Option<&mut [u32]>) -> usize {
+pub(super) unsafe fn compare<V: Vector>(keys: &[u32], block: &[u32], out: Option<&mut [u32]>) -> usize {
     // SAFETY: the caller vouches for it all.
     unsafe {
         let vector = V::load(block);
@@ -145,10 +151,10 @@ macro_rules! kernel {
 
             static OPERATIONS: Operations = Operations {
                 intersect: compiled!($features, |a: &[u32], b: &[u32], out: &mut [u32]| -> usize {
-                    vector::intersect::<$vector>(a, b, Some(out))
+                    <$vector as vector::Vector>::intersect(a, b, Some(out))
                 }),
                 count: compiled!($features, |a: &[u32], b: &[u32]| -> usize {
-                    vector::intersect::<$vector>(a, b, None)
+                    <$vector as vector::Vector>::intersect(a, b, None)
                 }),
                 contains: compiled!($features, |list: &[u32], item: u32| -> bool {
                     vector::contains::<$vector>(list, item)

@@ -1,13 +1,14 @@
-//! AVX-512 and AVX2.
+//! The choice of x86 kernels, and AVX-512.
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
 
+use super::avx2::Registers;
 use super::kernel::SLACK;
 use super::vector::{Vector, compiled, kernel};
 
 kernel!(avx512, __m512i, "avx512f,bmi2,popcnt", is_x86_feature_detected!("avx512f") && has_bit_tricks());
-kernel!(avx2, __m256i, "avx2,bmi2,popcnt", is_x86_feature_detected!("avx2") && has_bit_tricks());
+kernel!(avx2, Registers<2>, "avx2,bmi2,popcnt", is_x86_feature_detected!("avx2") && has_bit_tricks());
 
 fn has_bit_tricks() -> bool {
     is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("popcnt")
@@ -57,49 +58,6 @@ impl Vector for __m512i {
         // SAFETY: `out` is as long as the vector. Compressing straight to memory is very slow on Zen 4.
         unsafe {
             _mm512_storeu_si512(out.as_mut_ptr().cast(), _mm512_maskz_compress_epi32(mask as u16, self))
-        }
-    }
-}
-
-/// For each mask of eight lanes, the numbers of its lanes, a byte each.
-static PACKED_LANES: [u64; 256] = {
-    let mut table = [0; 256];
-    let mut mask = 1;
-    while mask < 256 {
-        table[mask] = table[mask & (mask - 1)] << 8 | mask.trailing_zeros() as u64;
-        mask += 1;
-    }
-    table
-};
-
-impl Vector for __m256i {
-    const LANES: usize = 8;
-
-    #[inline(always)]
-    unsafe fn load(items: &[u32]) -> Self {
-        // SAFETY: lanes outside the mask are not read.
-        unsafe {
-            let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
-            let wanted = _mm256_cmpgt_epi32(_mm256_set1_epi32(items.len() as i32), lanes);
-            _mm256_maskload_epi32(items.as_ptr().cast(), wanted)
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn find(self, key: u32) -> u32 {
-        // SAFETY: the caller vouches for AVX2.
-        unsafe {
-            _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(self, _mm256_set1_epi32(key as i32))))
-                as u32
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn store(self, mask: u32, out: &mut [u32; SLACK]) {
-        // SAFETY: `out` is longer than the vector.
-        unsafe {
-            let order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(PACKED_LANES[mask as usize & 0xff] as i64));
-            _mm256_storeu_si256(out.as_mut_ptr().cast(), _mm256_permutevar8x32_epi32(self, order));
         }
     }
 }
