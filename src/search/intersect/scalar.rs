@@ -2,18 +2,21 @@
 
 use super::kernel::{Kernel, Operations};
 
-/// When one list is this many times longer, searching it beats scanning it.
-const GALLOP_FROM: usize = 64;
+/// Few enough items for the baseline vectors of most processors to compare at once.
+const WINDOW: usize = 8;
+
+/// This many items are looked up sooner than merged, however short the other list.
+const FEW: usize = 64;
 
 pub(super) const KERNEL: Kernel = Kernel {
     name: "scalar",
     operations: &Operations {
         intersect: |a, b, out| match by_length(a, b) {
-            (short, long) if is_skewed(short, long) => gallop(short, long, Some(out)),
+            (short, long) if is_for_probing(short, long) => probe::<WINDOW>(short, long, Some(out)),
             _ => merge(a, b, |at, item| out[at] = item),
         },
         count: |a, b| match by_length(a, b) {
-            (short, long) if is_skewed(short, long) => gallop(short, long, None),
+            (short, long) if is_for_probing(short, long) => probe::<WINDOW>(short, long, None),
             _ => merge(a, b, |_, _| {}),
         },
         contains: |list, item| list.binary_search(&item).is_ok(),
@@ -35,9 +38,11 @@ pub(super) fn by_length<'a>(a: &'a [u32], b: &'a [u32]) -> (&'a [u32], &'a [u32]
     (std::hint::select_unpredictable(in_order, a, b), std::hint::select_unpredictable(in_order, b, a))
 }
 
+/// Each step of a merge waits for the one before, so it costs at least two of a probe's.
 #[inline(always)]
-pub(super) fn is_skewed(short: &[u32], long: &[u32]) -> bool {
-    long.len() / GALLOP_FROM > short.len()
+fn is_for_probing(short: &[u32], long: &[u32]) -> bool {
+    long.len() >= WINDOW
+        && (short.len() <= FEW || short.len() * long.len().ilog2() as usize / 2 <= long.len())
 }
 
 /// Has no branch on the data: `write` is called on every step, and only hits advance its place.
@@ -53,37 +58,20 @@ fn merge(a: &[u32], b: &[u32], mut write: impl FnMut(usize, u32)) -> usize {
     found
 }
 
-/// Finds the common items in O(short · log(long / short)).
-#[inline(never)]
-pub(super) fn gallop(short: &[u32], mut long: &[u32], mut out: Option<&mut [u32]>) -> usize {
-    short.iter().fold(0, |found, &item| {
-        let mut reach = 64;
-        while long.get(reach).is_some_and(|&ahead| ahead < item) {
-            long = &long[reach..];
-            reach *= 2;
-        }
-        long = &long[long[..reach.min(long.len())].partition_point(|&other| other < item)..];
-        if let Some(out) = &mut out {
-            out[found] = item;
-        }
-        found + usize::from(long.first() == Some(&item))
-    })
-}
-
 /// Looks each item up on its own, with no branch on the data, so that the lookups overlap. The last
-/// steps are one comparison with a `WINDOW` of `long`, which must have that many items.
+/// steps are one comparison with `LAST` items of `long`, which must have that many.
 #[inline(always)]
-pub(super) fn probe<const WINDOW: usize>(short: &[u32], long: &[u32], mut out: Option<&mut [u32]>) -> usize {
+pub(super) fn probe<const LAST: usize>(short: &[u32], long: &[u32], mut out: Option<&mut [u32]>) -> usize {
     let mut found = 0;
     for &item in short {
         let (mut start, mut len) = (0, long.len());
-        while len > WINDOW {
+        while len > LAST {
             let half = len / 2;
             start = std::hint::select_unpredictable(long[start + half] <= item, start + half, start);
             len -= half;
         }
         let mut is_there = false;
-        for &other in &long[start.min(long.len() - WINDOW)..][..WINDOW] {
+        for &other in &long[start.min(long.len() - LAST)..][..LAST] {
             is_there |= other == item;
         }
         if let Some(out) = &mut out {

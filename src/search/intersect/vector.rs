@@ -2,7 +2,10 @@
 #![allow(unsafe_code)]
 
 use super::kernel::{Bound, SLACK};
-use super::scalar::{by_length, gallop, is_skewed};
+use super::scalar::by_length;
+
+/// When one list is this many times longer, searching it beats scanning it.
+const GALLOP_FROM: usize = 64;
 
 /// A register of `LANES` items. Its methods may be called only where the processor has the
 /// instruction set, and are always inlined into a function compiled for it. A closure is not compiled
@@ -65,6 +68,28 @@ pub(super) unsafe fn intersect<V: Vector>(a: &[u32], b: &[u32], mut out: Option<
         j += V::LANES * usize::from(last_lane <= last_key);
     }
     found
+}
+
+#[inline(always)]
+fn is_skewed(short: &[u32], long: &[u32]) -> bool {
+    long.len() / GALLOP_FROM > short.len()
+}
+
+/// Finds the common items in O(short · log(long / short)).
+#[inline(never)]
+fn gallop(short: &[u32], mut long: &[u32], mut out: Option<&mut [u32]>) -> usize {
+    short.iter().fold(0, |found, &item| {
+        let mut reach = 64;
+        while long.get(reach).is_some_and(|&ahead| ahead < item) {
+            long = &long[reach..];
+            reach *= 2;
+        }
+        long = &long[long[..reach.min(long.len())].partition_point(|&other| other < item)..];
+        if let Some(out) = &mut out {
+            out[found] = item;
+        }
+        found + usize::from(long.first() == Some(&item))
+    })
 }
 
 /// # Safety
