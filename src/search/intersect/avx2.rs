@@ -14,6 +14,12 @@ const WIDTH: usize = 8;
 /// Looking an item up costs about as much as scanning this many, once there are more than `KEYS`.
 const PROBE_COST: usize = 4;
 
+/// As that, beside a merge, which compares each item with only a part of the other list.
+const PROBE_COST_IN_MERGE: usize = 12;
+
+/// Lookups all over a longer list miss the cache, which a merge or a gallop reads in order.
+const PROBE_UP_TO: usize = 4096;
+
 /// `N` registers used as one vector.
 #[derive(Clone, Copy)]
 pub(super) struct Registers<const N: usize>([__m256i; N]);
@@ -139,7 +145,12 @@ impl<const N: usize> Vector for Registers<N> {
         if short.is_empty() {
             return 0;
         }
-        if long.len() > Self::KEYS + PROBE_COST * short.len() {
+        let is_for_probing = if short.len() <= Self::LANES {
+            long.len() > Self::KEYS + PROBE_COST * short.len()
+        } else {
+            long.len() > PROBE_COST_IN_MERGE * short.len() && long.len() <= PROBE_UP_TO
+        };
+        if is_for_probing {
             return probe::<{ 2 * WIDTH }>(short, long, out);
         }
         // SAFETY: the caller vouches for AVX2, neither list is empty, the short one fits its lanes,

@@ -39,11 +39,11 @@ mod tests {
     #[test]
     fn every_kernel_agrees_with_the_scalar_one_and_with_a_plain_filter() {
         let mut rng = fastrand::Rng::with_seed(2);
-        let lengths = [0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 31, 32, 33, 36, 37, 64, 100, 700, 3000];
+        let lengths = [0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 31, 32, 33, 36, 37, 64, 100, 700, 6000];
         for (a_len, b_len) in lengths.iter().flat_map(|&a| lengths.map(|b| (a, b))) {
             // The ranges take in 0, which idle lanes hold, and the values a signed lane would misorder.
             for (first, range) in
-                [(0, 20), (0, 900), (1, 9000), (u32::MAX / 2 - 50, 100), (u32::MAX - 63, 64)]
+                [(0, 20), (0, 900), (1, 20_000), (u32::MAX / 2 - 50, 100), (u32::MAX - 63, 64)]
             {
                 let [a, b] = [a_len, b_len].map(|len| {
                     let set: std::collections::BTreeSet<_> =
