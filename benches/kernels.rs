@@ -26,7 +26,7 @@ fn kernels(criterion: &mut Criterion) {
     group.throughput(Throughput::Elements(PAIRS as u64)).sample_size(20);
     group.warm_up_time(Duration::from_millis(100)).measurement_time(Duration::from_millis(400));
     let mut rng = fastrand::Rng::with_seed(1);
-    for (short, long) in [(8, 8), (16, 64), (256, 256), (8, 2048)] {
+    for (short, long) in [(8, 8), (8, 24), (16, 64), (3, 128), (256, 256), (400, 1500), (8, 2048)] {
         let lists: Vec<_> =
             (0..PAIRS).map(|_| [short, long].map(|len| list(len, long * 4, &mut rng))).collect();
         let mut out = vec![0; long * 2 + SLACK];
