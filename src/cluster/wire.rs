@@ -22,7 +22,7 @@ pub(super) fn format() -> u32 {
         "wire.rs" "worker/mod.rs" "worker/adjacency.rs" "worker/backlog.rs" "worker/flow.rs"
         "worker/harvest.rs" "worker/image.rs" "worker/index.rs" "worker/needs.rs" "worker/part.rs"
         "worker/plan.rs" "worker/post.rs" "worker/relation.rs" "worker/search.rs" "worker/shard.rs"
-        "worker/sides.rs"
+        "worker/side_spec.rs" "worker/sides.rs"
     );
     crc32fast::hash(files.map(u32::to_le_bytes).as_flattened())
 }

@@ -2,8 +2,11 @@
 
 use foldhash::HashMap;
 
-use super::rules::{Arc, bits};
+use super::bits::bits;
 use crate::cache::Side;
+
+/// A variable, a neighbour that it needs, and the side that leads from the first to the second.
+pub(super) type Arc = (usize, usize, Side);
 
 /// Numbers the classes of variables that simulate each other, in order of their first members.
 ///

@@ -4,54 +4,25 @@
 //! them. The semantics with balls keep the dual relation and cut their [`Balls`] from it.
 
 mod balls;
+mod bits;
+mod context;
 mod effort;
 mod minimise;
 mod relation;
+mod results;
 mod rules;
 
+pub(crate) use context::{Context, OutOfTime};
 #[cfg(feature = "cluster")]
 pub(crate) use minimise::classes as equivalent_variables;
-
-use std::time::Instant;
+pub(crate) use results::{Difference, Related};
 
 use self::balls::Balls;
 use self::relation::{Flips, Relation};
 use self::rules::{Pair, Rules};
 use crate::Pattern;
-use crate::cache::{Adjacency, Caches, Change, LinkId, Side};
-use crate::graph::{Graph, Paged, Text, VertexId};
-use crate::workers::Workers;
-
-/// One result: a vertex related to a variable, within the ball of `center` if the semantics has balls.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Related {
-    pub(crate) center: Option<VertexId>,
-    /// An index into the query's variables.
-    pub(crate) variable: usize,
-    pub(crate) vertex: VertexId,
-}
-
-/// The exact net change of the results.
-#[derive(Debug, Default)]
-pub(crate) struct Difference {
-    pub(crate) removed: Vec<Related>,
-    pub(crate) added: Vec<Related>,
-    /// How many pairs and balls were looked at again.
-    pub(crate) region: u64,
-}
-
-/// What a simulation may use while it works.
-#[derive(Clone, Copy)]
-pub(crate) struct Context<'a> {
-    /// No round is open, so the lists are exactly the links.
-    pub(crate) adjacency: &'a Adjacency,
-    pub(crate) workers: &'a Workers,
-    pub(crate) deadline: Option<Instant>,
-}
-
-/// The deadline passed. The simulation is of no further use.
-#[derive(Debug)]
-pub(crate) struct OutOfTime;
+use crate::cache::{Caches, Change, LinkId, Side};
+use crate::graph::{Graph, Paged, Text};
 
 /// The results of one pattern under one of the six simulation semantics.
 pub(crate) struct Simulation {

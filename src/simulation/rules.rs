@@ -5,13 +5,11 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::{Related, minimise};
+use super::minimise::{self, Arc};
+use super::results::Related;
 use crate::cache::{Adjacency, Caches, Change, LinkId, LinkKey, Overlap, Role, Side, Span};
 use crate::graph::{Graph, VertexId};
 use crate::{Pattern, Semantics};
-
-/// A variable, a neighbour that it needs, and the side that leads from the first to the second.
-pub(super) type Arc = (usize, usize, Side);
 
 /// A node and a vertex.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -212,14 +210,4 @@ impl Rules {
         let variables = self.nodes[pair.node()].variables.iter();
         variables.map(move |&variable| Related { center, variable, vertex: pair.vertex })
     }
-}
-
-/// The members of a set of nodes or variables, in order.
-#[inline]
-pub(super) fn bits(mut set: u128) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (set != 0).then(|| set.trailing_zeros() as usize)?;
-        set &= set - 1;
-        Some(lowest)
-    })
 }

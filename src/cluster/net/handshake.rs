@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::Membership;
+use super::membership::Membership;
 use crate::Error;
 use crate::cluster::wire;
 

@@ -2,9 +2,9 @@
 
 mod handshake;
 mod hosts;
+mod membership;
 mod socket;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,22 +15,11 @@ use timely::communication::allocator::zero_copy::initialize::{
 use timely::communication::{AllocatorBuilder, Hooks, WorkerGuards, initialize_from};
 
 pub(crate) use hosts::Hosts;
+pub(crate) use membership::Membership;
 use socket::Socket;
 pub(super) use socket::Wires;
 
 use crate::Error;
-
-/// One process's place in a cluster.
-pub(crate) struct Membership {
-    pub(crate) hosts: Hosts,
-    pub(crate) process: usize,
-    /// How long to wait for the others at the start.
-    pub(crate) patience: Duration,
-    /// What all processes must agree on, by the name that the user knows it by.
-    pub(crate) terms: BTreeMap<String, String>,
-    /// Tells the user and ends the process. A part of the graph is gone, so nothing can go on.
-    pub(crate) fail: fn(Error) -> !,
-}
 
 pub(super) struct Network {
     pub(super) wires: Arc<Wires>,

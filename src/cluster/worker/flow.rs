@@ -19,14 +19,11 @@ use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::Probe;
 use timely::progress::{ChangeBatch, Timestamp, frontier::AntichainRef};
 
-use super::index::{Index, Trace};
+use super::index::{Index, Key, Trace};
 use super::needs::{Node, NodeId};
 use super::post::Post;
 use super::sides::Flip;
 use crate::cluster::wire::Number;
-
-/// A side or a node, and the vertex whose owner keeps the entry.
-pub(super) type Key = (u32, Number);
 
 /// At an event, a vertex became related to a node (1) or ceased to be (-1).
 pub(super) type Status = ((u32, NodeId, Number), i64);

@@ -9,9 +9,11 @@ use differential_dataflow::operators::arrange::TraceAgent;
 use differential_dataflow::trace::TraceReader;
 use differential_dataflow::trace::implementations::ValSpine;
 
-use super::flow::Key;
 use super::sides::SideId;
 use crate::cluster::wire::Number;
+
+/// A side or a node, and the vertex whose owner keeps the entry.
+pub(super) type Key = (u32, Number);
 
 pub(super) type Trace = ValSpine<Key, Number, u64, i32>;
 type Batch = <Trace as TraceReader>::Batch;

@@ -21,6 +21,7 @@ mod post;
 mod relation;
 mod search;
 mod shard;
+mod side_spec;
 mod sides;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::sides::{Side, SideId, Sides, Way};
+use super::side_spec::{Side, Way};
+use super::sides::{SideId, Sides};
 use crate::cluster::wire::Number;
 use crate::{Pattern, Semantics, cache, simulation};
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::adjacency::Adjacency;
-use super::sides::{Side, Way};
+use super::side_spec::{Side, Way};
 use crate::cluster::wire::{Number, Rules};
 use crate::graph::{EdgeData, LabelId, Labels, Names, Props, Text, Value};
 use crate::pattern::{Filter, Scope, Subject};

@@ -1,6 +1,7 @@
 //! The delta queries of one pattern: for each of its edges, how to go on from a pair that changed.
 
-use super::sides::{Side, SideId, Sides};
+use super::side_spec::Side;
+use super::sides::{SideId, Sides};
 use crate::cluster::wire::Number;
 use crate::pattern::Symmetry;
 use crate::{Pattern, Semantics};

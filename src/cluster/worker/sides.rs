@@ -12,50 +12,10 @@ use serde::{Deserialize, Serialize};
 
 use super::part::Part;
 use super::post::Post;
+use super::side_spec::Side;
 use crate::cluster::wire::Number;
-use crate::pattern::{Filter, PatternEdge, Query};
 
 pub(super) type SideId = u32;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Way {
-    Out,
-    In,
-    Either,
-    /// Each vertex with itself, edges or no edges.
-    Itself,
-}
-
-/// Equal sides are one, whichever patterns ask for it.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Side {
-    pub(super) near: Filter,
-    pub(super) edge: Filter,
-    pub(super) far: Filter,
-    pub(super) way: Way,
-}
-
-impl Side {
-    /// From the edge's source.
-    pub(super) fn of_edge(query: &Query, edge: &PatternEdge, undirected: bool) -> Self {
-        let [near, far] = [edge.src, edge.dst].map(|end| query.variables[end].filter.clone());
-        let way = if edge.either || undirected { Way::Either } else { Way::Out };
-        Self { near, edge: edge.filter.clone(), far, way }
-    }
-
-    pub(super) fn of_vertex(filter: &Filter) -> Self {
-        Self { near: filter.clone(), edge: Filter::default(), far: filter.clone(), way: Way::Itself }
-    }
-
-    fn opposite(&self) -> Self {
-        let way = match self.way {
-            Way::Out => Way::In,
-            Way::In => Way::Out,
-            same => same,
-        };
-        Self { near: self.far.clone(), edge: self.edge.clone(), far: self.near.clone(), way }
-    }
-}
 
 /// A pair that an event brought or took: as an offer, or as a member of the side.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

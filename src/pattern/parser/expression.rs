@@ -2,7 +2,8 @@
 
 use super::lexer::{Kind, Token};
 use super::path::Element;
-use super::{Parser, literal, types};
+use super::state::Parser;
+use super::{literal, types};
 use crate::Error;
 use crate::pattern::Subject;
 use crate::pattern::condition::{Binary, Connective, Constant, Expr, Field, Unary};

@@ -7,71 +7,28 @@ mod expression;
 mod lexer;
 mod literal;
 mod path;
+mod state;
 mod types;
 
-use foldhash::HashMap;
+use lexer::Kind;
 pub(super) use lexer::is_word;
-use lexer::{Kind, Lexer, Token};
+use state::Parser;
 
 use super::condition::{Connective, Expr, Unary};
 use super::{Condition, Filter, Query, Subject};
 use crate::Error;
 use crate::graph::Text;
 
-/// Cypher's other clauses, by their first word.
-const OTHER_CLAUSES: [&str; 17] = [
-    "OPTIONAL MATCH",
-    "WITH",
-    "UNWIND",
-    "UNION",
-    "ORDER BY",
-    "SKIP",
-    "LIMIT",
-    "CALL",
-    "CREATE",
-    "MERGE",
-    "SET",
-    "DELETE",
-    "DETACH DELETE",
-    "REMOVE",
-    "FOREACH",
-    "LOAD CSV",
-    "USE",
-];
-
 impl Query {
     /// Parses Cypher. The result may still fail [`Pattern::validate`](super::Pattern::validate).
     pub(crate) fn parse(text: &str) -> Result<Self, Error> {
-        let mut lexer = Lexer::new(text);
-        let mut parser = Parser {
-            token: lexer.next_token(),
-            lexer,
-            query: Self::default(),
-            names: HashMap::default(),
-            unnamed: Vec::new(),
-            regexes: literal::Regexes::default(),
-            nesting: 0,
-            in_map: false,
-        };
+        let mut parser = Parser::new(text);
         let conjuncts = parser.clauses()?;
         parser.finish(conjuncts)
     }
 }
 
-struct Parser<'a> {
-    /// The next token to be taken. The lexer stands after it.
-    token: Token<'a>,
-    lexer: Lexer<'a>,
-    /// Variables are in order of appearance, and every edge test of `WHERE` is a probe.
-    query: Query,
-    names: HashMap<Text, Subject>,
-    unnamed: Vec<usize>,
-    regexes: literal::Regexes,
-    nesting: usize,
-    in_map: bool,
-}
-
-impl<'a> Parser<'a> {
+impl Parser<'_> {
     /// Reads the whole text and returns the conjuncts of `WHERE`.
     fn clauses(&mut self) -> Result<Vec<Expr>, Error> {
         let mut conjuncts = Vec::new();
@@ -152,68 +109,6 @@ impl<'a> Parser<'a> {
         of_vertices.chain(edges.map(|edge| &mut edge.filter)).for_each(sort_conditions);
         query.sort_variables();
         query.check_size().map(|()| query)
-    }
-
-    fn advance(&mut self) -> Token<'a> {
-        std::mem::replace(&mut self.token, self.lexer.next_token())
-    }
-
-    /// The tokens from the current one on, without end.
-    fn upcoming(&self) -> impl Iterator<Item = Token<'a>> + use<'a> {
-        let mut lexer = self.lexer;
-        std::iter::once(self.token).chain(std::iter::repeat_with(move || lexer.next_token()))
-    }
-
-    fn second(&self) -> Token<'a> {
-        { self.lexer }.next_token()
-    }
-
-    fn eat(&mut self, spelling: &str) -> bool {
-        let found = self.token.is(spelling);
-        if found {
-            self.advance();
-        }
-        found
-    }
-
-    fn expect(&mut self, spelling: &str) -> Result<(), Error> {
-        if self.eat(spelling) { Ok(()) } else { Err(self.unexpected(&format!("`{spelling}`"))) }
-    }
-
-    fn name(&mut self) -> Option<Text> {
-        self.token.is_name().then(|| {
-            let token = self.advance();
-            if token.kind == Kind::Word {
-                token.text.into()
-            } else {
-                token.inside().replace("``", "`").into()
-            }
-        })
-    }
-
-    fn error(&self, at: Token<'_>, cause: impl Into<String>) -> Error {
-        self.locate(at, Error::new(cause))
-    }
-
-    fn locate(&self, at: Token<'_>, error: Error) -> Error {
-        let (line, column) = self.lexer.position(at.offset);
-        error.at(format_args!("line {line}, column {column}"))
-    }
-
-    fn unexpected(&self, expected: &str) -> Error {
-        let token = self.token;
-        let clause =
-            OTHER_CLAUSES.iter().find(|clause| clause.split(' ').next().is_some_and(|word| token.is(word)));
-        let cause = match (token.kind, clause) {
-            (_, Some(clause)) => format!("{clause} is not supported: a pattern is MATCH and WHERE alone"),
-            (Kind::End, _) => format!("expected {expected}, but the pattern ends here"),
-            (Kind::Unclosed, _) if token.text.starts_with('/') => "this comment is never closed".into(),
-            (Kind::Unclosed, _) => "this quote is never closed".into(),
-            _ if token.is("$") => "parameters are not supported: write the value itself".into(),
-            _ if token.is("^") => "the power operator ^ is not supported".into(),
-            _ => format!("expected {expected}, found {:?}", token.text.chars().take(40).collect::<String>()),
-        };
-        self.error(token, cause)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Paths: those of `MATCH`, and the edge tests of `WHERE`.
 
-use super::Parser;
 use super::lexer::{Kind, Token};
+use super::state::Parser;
 use crate::Error;
 use crate::graph::Text;
 use crate::pattern::condition::{Binary, Connective, Expr, Field};

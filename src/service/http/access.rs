@@ -11,7 +11,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
 
-use super::Refusal;
+use super::error::Refusal;
 use crate::Error;
 
 /// `HOST:PORT`, or a bare `PORT` or `:PORT`, which mean loopback.

@@ -14,8 +14,9 @@ use serde::Deserialize;
 use serde_json::json;
 use tokio::sync::oneshot;
 
-use super::observer::{READ_LIMIT, Read};
-use super::{Refusal, Shared, view};
+use super::error::Refusal;
+use super::state::{READ_LIMIT, Read, Shared};
+use super::view;
 use crate::monitor::Page;
 
 const DEFAULT_PAGE: usize = 100;

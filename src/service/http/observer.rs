@@ -6,30 +6,20 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvError, RecvTimeoutError, Select, TryRecvError};
 use parking_lot::Mutex;
-use tokio::sync::oneshot;
 
+use super::access::{Address, Token};
 use super::feed::{Feed, Stage, Staged};
-use super::{Address, Server, Shared, Token};
+use super::server::Server;
+use super::state::{READ_LIMIT, Read, Shared};
 use crate::Error;
 use crate::cluster::AnyMonitor;
-use crate::monitor::{Page, PageRequest, Sink};
+use crate::monitor::{PageRequest, Sink};
 use crate::service::telemetry::{Board, Exporter};
 
-/// The longest that one read may hold up the stream.
-pub(super) const READ_LIMIT: Duration = Duration::from_millis(200);
 const QUEUED_READS: usize = 16;
 /// A turn may be long only because the process was not scheduled, so its rest has a bound.
 const LONGEST_REST: Duration = Duration::from_secs(2);
 const BOARD_INTERVAL: Duration = Duration::from_millis(50);
-
-/// A request for a page of matches. The answer carries the `seq` that it is true for.
-pub(super) struct Read {
-    pub(super) pattern: String,
-    pub(super) vertex: Option<String>,
-    pub(super) offset: u64,
-    pub(super) limit: usize,
-    pub(super) answer: oneshot::Sender<(u64, Option<Page>)>,
-}
 
 /// Holds a chore to one part in `parts` of the thread's time, by a rest after each turn.
 struct Ration {

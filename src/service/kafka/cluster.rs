@@ -12,7 +12,8 @@ use super::client::Context;
 use super::closing::Closing;
 use super::config::Config;
 use super::lanes::gone;
-use super::progress::{Offsets, Partition, START_ANEW};
+use super::partition::{Offsets, Partition};
+use super::progress::START_ANEW;
 use crate::Error;
 
 const ONE_TRY: Duration = Duration::from_secs(3);

@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::client::Clients;
-use super::progress::{Input, Partition};
+use super::partition::{Input, Partition};
 use crate::graph::Text;
 use crate::monitor::{Budget, Device, Initial, Settings};
 use crate::{Error, Pattern};

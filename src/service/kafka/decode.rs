@@ -6,7 +6,8 @@ use std::time::Instant;
 use rdkafka::Message;
 
 use super::config::{Config, Shard};
-use super::progress::{Offsets, Partition, Reading, Rules};
+use super::partition::{Offsets, Partition};
+use super::progress::{Reading, Rules};
 use crate::graph::Timestamp;
 use crate::monitor::Op;
 use crate::{Error, Event, Semantics};

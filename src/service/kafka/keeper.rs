@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::cluster::Cluster;
 use super::engine::{Engine, Image, State};
-use super::progress::{Checkpoint, Offsets};
+use super::partition::Offsets;
+use super::progress::Checkpoint;
 use super::stop::Stop;
 use crate::Error;
 use crate::service::snapshot::Store;

@@ -25,6 +25,7 @@ mod keeper;
 mod lanes;
 mod native;
 mod parcel;
+mod partition;
 mod preflight;
 mod progress;
 mod publisher;
@@ -42,12 +43,13 @@ use rdkafka::consumer::BaseConsumer;
 
 pub(crate) use client::Clients;
 pub(crate) use config::{Config, OutputMode, Shard, Topics};
+pub(crate) use recovery::Seed;
 pub(crate) use stop::Stop;
 
 use super::Observer;
 use super::snapshot::Store;
+use crate::Error;
 use crate::cluster::Site;
-use crate::{Error, Event};
 use cluster::Cluster;
 use decode::Decoder;
 use engine::Engine;
@@ -55,16 +57,12 @@ use intake::Intake;
 use keeper::{Keeper, Schedule};
 use lanes::Reader;
 use parcel::Outlet;
-use progress::{Partition, Rules, Step};
+use partition::Partition;
+use progress::{Rules, Step};
 use publisher::Publisher;
 use recovery::{Recovered, Recovery};
 use stream::Stream;
 use transaction::Transactor;
-
-/// Hands `--labels` and `--graph` to something that acts like `Monitor::load`. It is called only
-/// if there is no snapshot.
-pub(crate) type Seed<'a> = Box<dyn FnOnce(&mut Load<'_>) -> Result<(), Error> + 'a>;
-type Load<'a> = dyn FnMut(&[Event]) -> Result<(), (usize, Error)> + 'a;
 
 const BATCHES_AHEAD: usize = 4;
 const SHIPMENTS_AHEAD: usize = 128;

@@ -7,8 +7,7 @@ use super::cluster::Cluster;
 use super::config::Config;
 use super::keeper::Header;
 use super::lanes::{Reader, Until, gone};
-use super::progress::{START_ANEW, Step};
-use super::recovery::entry;
+use super::progress::{START_ANEW, Step, read_entry};
 use crate::Error;
 use crate::cluster::Site;
 use crate::service::snapshot::{self, Store};
@@ -57,7 +56,7 @@ fn check_first_shard(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error
     }
     let mut reader = Reader::new(config)?;
     let mut lane = reader.open(topic, 0, 0)?;
-    let first = reader.next(&mut lane, Until::FirstOpenTransaction, entry)?.transpose()?;
+    let first = reader.next(&mut lane, Until::FirstOpenTransaction, read_entry)?.transpose()?;
     match first.map(|(_, first)| first.outcome.step) {
         Some(Step::Begin(beginning)) => {
             beginning.identity.check(config, format_args!("the progress topic {topic}"))

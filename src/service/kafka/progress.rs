@@ -7,9 +7,12 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::Duration;
 
+use rdkafka::Message;
+use rdkafka::message::BorrowedMessage;
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, OutputMode};
+use super::partition::{Offsets, Partition};
 use crate::monitor::{Initial, Op};
 use crate::pattern::Query;
 use crate::{Error, Event, Pattern};
@@ -19,42 +22,6 @@ const VERSION: u32 = 1;
 /// The way out of a state that cannot be continued.
 pub(super) const START_ANEW: &str =
     "start anew under another --name, with a progress topic and an output topic of its own";
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Input {
-    Patterns,
-    Data,
-}
-
-/// A partition of an input topic, stored as `d0` or `p0`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
-pub(super) struct Partition {
-    pub(super) input: Input,
-    pub(super) number: i32,
-}
-
-impl From<Partition> for String {
-    fn from(Partition { input, number }: Partition) -> Self {
-        format!("{}{number}", if input == Input::Data { 'd' } else { 'p' })
-    }
-}
-
-impl TryFrom<String> for Partition {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let (input, number) = match text.split_at_checked(1) {
-            Some(("d", number)) => (Input::Data, number),
-            Some(("p", number)) => (Input::Patterns, number),
-            _ => return Err("an unknown input"),
-        };
-        Ok(Self { input, number: number.parse().map_err(|_| "a bad partition number")? })
-    }
-}
-
-/// The next offset to read in each partition. One that is left out is read from 0.
-pub(super) type Offsets = BTreeMap<Partition, i64>;
 
 /// The settings that can never change, and on which all shards agree.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -297,6 +264,13 @@ impl Entry {
             other => Err(Error::new(format!("a later release wrote this record (version {other})"))),
         }
     }
+}
+
+/// The offset and the entry of a record of the progress topic.
+pub(super) fn read_entry(record: &BorrowedMessage<'_>) -> Result<(i64, Entry), Error> {
+    let (topic, offset) = (record.topic(), record.offset());
+    let entry = Entry::parse(record.payload().unwrap_or_default());
+    Ok((offset, entry.map_err(|error| error.at(format_args!("topic {topic} offset {offset}")))?))
 }
 
 /// Where the log stands: the sum of its entries so far.

@@ -4,9 +4,6 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map;
 
-use rdkafka::Message;
-
-use super::Seed;
 use super::cluster::Cluster;
 use super::config::Config;
 use super::decode::{self, Decoder};
@@ -14,12 +11,18 @@ use super::engine::{Engine, Task};
 use super::intake::BATCH_EVENTS;
 use super::keeper::{Header, Saved};
 use super::lanes::{Lane, Reader, Until, gone};
+use super::partition::Partition;
 use super::preflight;
-use super::progress::{self, Beginning, Checkpoint, Entry, Flagged, Identity, Outcome, Partition, Reading};
+use super::progress::{self, Beginning, Checkpoint, Entry, Flagged, Identity, Outcome, Reading};
 use super::progress::{Rules, START_ANEW, Step};
-use crate::Error;
 use crate::monitor::Initial;
 use crate::service::snapshot::{self, Store};
+use crate::{Error, Event};
+
+/// Hands `--labels` and `--graph` to something that acts like `Monitor::load`. It is called only
+/// if there is no snapshot.
+pub(crate) type Seed<'a> = Box<dyn FnOnce(&mut Load<'_>) -> Result<(), Error> + 'a>;
+type Load<'a> = dyn FnMut(&[Event]) -> Result<(), (usize, Error)> + 'a;
 
 pub(super) struct Recovered {
     /// On a first start it has no entry yet, and the engine is loaded but not started.
@@ -27,12 +30,6 @@ pub(super) struct Recovered {
     pub(super) progress_offset: Option<i64>,
     /// The snapshot that was loaded.
     pub(super) snapshot: Option<Saved>,
-}
-
-pub(super) fn entry(record: &rdkafka::message::BorrowedMessage<'_>) -> Result<(i64, Entry), Error> {
-    let (topic, offset) = (record.topic(), record.offset());
-    let entry = Entry::parse(record.payload().unwrap_or_default());
-    Ok((offset, entry.map_err(|error| error.at(format_args!("topic {topic} offset {offset}")))?))
 }
 
 pub(super) struct Recovery<'a> {
@@ -92,7 +89,7 @@ impl<'a> Recovery<'a> {
     }
 
     fn next_entry(&self, log: &mut Lane, end: i64) -> Result<Option<(i64, Entry)>, Error> {
-        self.reader.next(log, Until::End { at_least: end }, entry)?.transpose()
+        self.reader.next(log, Until::End { at_least: end }, progress::read_entry)?.transpose()
     }
 
     fn load_newest(&mut self, store: &Store) -> Result<Option<(Checkpoint, Saved)>, Error> {

@@ -7,7 +7,7 @@
 
 use foldhash::HashMap;
 
-use super::compare;
+use super::diff::compare;
 use super::distance::{Distances, Search};
 use crate::cache::Neighbours;
 use crate::graph::{Lists, VertexId};

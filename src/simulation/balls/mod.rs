@@ -4,6 +4,7 @@
 //! components of its match graph. So a ball is only ever explored through that match graph, from its
 //! centre. It notes what its outcome depends on, and is redone when an event touches any of that.
 
+mod diff;
 mod distance;
 mod fences;
 mod shape;
@@ -11,11 +12,11 @@ mod survey;
 mod visited;
 mod watch;
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
 
+use self::diff::compare;
 use self::fences::Fences;
 use self::shape::Shape;
 use self::survey::{Ball, Survey, Terrain};
@@ -226,23 +227,4 @@ impl Balls {
         }
         Ok(())
     }
-}
-
-/// Reports the items that only one of two sorted sets has, and whether that is the new one.
-fn compare<T: Copy + Ord>(mut old: &[T], mut new: &[T], mut report: impl FnMut(T, bool)) {
-    while let ([before, old_rest @ ..], [after, new_rest @ ..]) = (old, new) {
-        match before.cmp(after) {
-            Ordering::Equal => (old, new) = (old_rest, new_rest),
-            Ordering::Less => {
-                report(*before, false);
-                old = old_rest;
-            }
-            Ordering::Greater => {
-                report(*after, true);
-                new = new_rest;
-            }
-        }
-    }
-    old.iter().for_each(|&item| report(item, false));
-    new.iter().for_each(|&item| report(item, true));
 }

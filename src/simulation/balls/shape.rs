@@ -1,7 +1,7 @@
 //! A pattern's diameter, radius and centre, with its edges taken both ways.
 
 use crate::pattern::Query;
-use crate::simulation::rules::bits;
+use crate::simulation::bits::bits;
 
 pub(super) struct Shape {
     pub(super) diameter: u32,

@@ -7,9 +7,10 @@ use super::watch::Watch;
 use crate::cache::{Adjacency, Neighbours, Side};
 use crate::graph::{List, Paged, VertexId};
 use crate::simulation::OutOfTime;
+use crate::simulation::bits::bits;
 use crate::simulation::effort::Timer;
 use crate::simulation::relation::Relation;
-use crate::simulation::rules::{Need, Pair, bits};
+use crate::simulation::rules::{Need, Pair};
 
 /// A list this many times longer than the ball is searched for each member, not read through.
 const SEARCH_RATIO: usize = if cfg!(test) { 1 } else { 16 };

@@ -1,0 +1,43 @@
+//! The filters and the direction that define a side.
+
+use crate::pattern::{Filter, PatternEdge, Query};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Way {
+    Out,
+    In,
+    Either,
+    /// Each vertex with itself, edges or no edges.
+    Itself,
+}
+
+/// Equal sides are one, whichever patterns ask for it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Side {
+    pub(super) near: Filter,
+    pub(super) edge: Filter,
+    pub(super) far: Filter,
+    pub(super) way: Way,
+}
+
+impl Side {
+    /// From the edge's source.
+    pub(super) fn of_edge(query: &Query, edge: &PatternEdge, undirected: bool) -> Self {
+        let [near, far] = [edge.src, edge.dst].map(|end| query.variables[end].filter.clone());
+        let way = if edge.either || undirected { Way::Either } else { Way::Out };
+        Self { near, edge: edge.filter.clone(), far, way }
+    }
+
+    pub(super) fn of_vertex(filter: &Filter) -> Self {
+        Self { near: filter.clone(), edge: Filter::default(), far: filter.clone(), way: Way::Itself }
+    }
+
+    pub(super) fn opposite(&self) -> Self {
+        let way = match self.way {
+            Way::Out => Way::In,
+            Way::In => Way::Out,
+            same => same,
+        };
+        Self { near: self.far.clone(), edge: self.edge.clone(), far: self.near.clone(), way }
+    }
+}
