@@ -34,9 +34,9 @@ pub(crate) fn classes(variables: usize, arcs: &[Arc]) -> Vec<usize> {
     let (mut class_of, mut classes) = (Vec::with_capacity(variables), 0);
     for variable in 0..variables {
         let mut earlier = bits(stricter[variable]).take_while(|&other| other < variable);
-        let twin = earlier.find(|&other| stricter[other] >> variable & 1 == 1);
-        class_of.push(twin.map_or(classes, |twin| class_of[twin]));
-        classes += usize::from(twin.is_none());
+        let equivalent = earlier.find(|&other| stricter[other] >> variable & 1 == 1);
+        class_of.push(equivalent.map_or(classes, |equivalent| class_of[equivalent]));
+        classes += usize::from(equivalent.is_none());
     }
     class_of
 }

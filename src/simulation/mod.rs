@@ -6,8 +6,8 @@
 mod balls;
 mod bits;
 mod context;
-mod effort;
 mod minimise;
+mod parallel;
 mod relation;
 mod results;
 mod rules;
@@ -19,7 +19,7 @@ pub(crate) use results::{Difference, Related};
 
 use self::balls::Balls;
 use self::relation::{Flips, Relation};
-use self::rules::{Pair, Rules};
+use self::rules::{RelationPair, Rules};
 use crate::Pattern;
 use crate::cache::{Caches, Change, LinkId, Side};
 use crate::graph::{Graph, Paged, Text};
@@ -93,7 +93,7 @@ impl Simulation {
                 (flips.left, Vec::new())
             }
         };
-        let name = |mut pairs: Vec<Pair>| {
+        let name = |mut pairs: Vec<RelationPair>| {
             pairs.sort_unstable();
             pairs.into_iter().flat_map(|pair| self.relation.rules().results(None, pair)).collect()
         };

@@ -13,12 +13,12 @@ use crate::{Pattern, Semantics};
 
 /// A node and a vertex.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Pair {
+pub(super) struct RelationPair {
     node: u8,
     pub(super) vertex: VertexId,
 }
 
-impl Pair {
+impl RelationPair {
     #[inline]
     pub(super) fn new(node: usize, vertex: VertexId) -> Self {
         Self { node: node as u8, vertex }
@@ -32,18 +32,18 @@ impl Pair {
 
 /// One variable, or several that have the same vertices in every graph.
 #[derive(Default)]
-pub(super) struct Node {
+pub(super) struct RuleNode {
     pub(super) variables: Vec<usize>,
     /// Never empty.
-    pub(super) needs: Range<usize>,
+    pub(super) constraints: Range<usize>,
     pub(super) groups: Range<usize>,
-    /// The needs that have it as their target.
-    pub(super) needed_by: Vec<usize>,
+    /// The constraints that have it as their target.
+    pub(super) target_of: Vec<usize>,
 }
 
 /// A vertex of `node` must have a neighbour on `side` that is related to `target`.
 #[derive(Clone, Copy)]
-pub(super) struct Need {
+pub(super) struct NeighbourConstraint {
     pub(super) node: usize,
     pub(super) target: usize,
     pub(super) side: Side,
@@ -51,18 +51,18 @@ pub(super) struct Need {
     pub(super) group: usize,
 }
 
-/// Needs of one node that take `distinct` different neighbours between them. Only cardinality puts
-/// more than one need in a group.
+/// Constraints of one node that take `distinct` different neighbours between them. Only cardinality
+/// puts more than one constraint in a group.
 pub(super) struct Group {
     pub(super) node: usize,
     /// In order of their sides.
-    pub(super) needs: Range<usize>,
+    pub(super) constraints: Range<usize>,
     pub(super) distinct: u32,
 }
 
 pub(super) struct Rules {
-    pub(super) nodes: Vec<Node>,
-    pub(super) needs: Vec<Need>,
+    pub(super) nodes: Vec<RuleNode>,
+    pub(super) constraints: Vec<NeighbourConstraint>,
     pub(super) groups: Vec<Group>,
     /// Per variable.
     pub(super) node_of: Vec<usize>,
@@ -70,7 +70,7 @@ pub(super) struct Rules {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Way {
+enum ArcDirection {
     Out,
     In,
     Either,
@@ -89,14 +89,15 @@ impl Rules {
         for edge in &pattern.query.edges {
             // A loop in the pattern asks for a neighbour related to the same variable, not for a loop.
             let (span, there, back) = match edge.either || graph.edges.is_undirected() {
-                true => (Span::Either, Way::Either, Way::Either),
-                false => (Span::Directed, Way::Out, Way::In),
+                true => (Span::Either, ArcDirection::Either, ArcDirection::Either),
+                false => (Span::Directed, ArcDirection::Out, ArcDirection::In),
             };
             let [from, to] = [edge.src, edge.dst].map(|end| variables[end].filter.clone());
             let side =
                 caches.acquire(LinkKey { from, edge: edge.filter.clone(), to, span, role, overlap }, graph);
             links.push(side.link());
-            let kind = |way, end: usize| (way, &edge.filter.labels, &variables[end].filter.labels);
+            let kind =
+                |direction, end: usize| (direction, &edge.filter.labels, &variables[end].filter.labels);
             arcs.push((Some(kind(there, edge.dst)), (edge.src, edge.dst, side)));
             if span == Span::Either || pattern.semantics != Semantics::Simulation {
                 let side = caches.contents.adjacency[side].opposite();
@@ -140,62 +141,77 @@ impl Rules {
         for (kind, (node, target, side)) in arcs {
             grouped.entry((node, kind)).or_default().insert((side, target));
         }
-        let mut nodes = Vec::<Node>::new();
+        let mut nodes = Vec::<RuleNode>::new();
         for (variable, &node) in node_of.iter().enumerate() {
-            nodes.resize_with(nodes.len().max(node + 1), Node::default);
+            nodes.resize_with(nodes.len().max(node + 1), RuleNode::default);
             nodes[node].variables.push(variable);
         }
-        let (mut needs, mut groups) = (Vec::new(), Vec::new());
+        let (mut constraints, mut groups) = (Vec::new(), Vec::new());
         let mut by_link = HashMap::<_, Vec<_>>::default();
         for ((node, _), members) in grouped {
-            let (first, group) = (needs.len(), groups.len());
+            let (first, group) = (constraints.len(), groups.len());
             let mut targets = 0u128;
             for (side, target) in members {
                 targets |= 1 << target;
-                nodes[target].needed_by.push(needs.len());
-                by_link.entry(side.link()).or_default().push(needs.len());
-                needs.push(Need { node, target, side, back: adjacency[side].opposite(), group });
+                nodes[target].target_of.push(constraints.len());
+                by_link.entry(side.link()).or_default().push(constraints.len());
+                constraints.push(NeighbourConstraint {
+                    node,
+                    target,
+                    side,
+                    back: adjacency[side].opposite(),
+                    group,
+                });
             }
-            groups.push(Group { node, needs: first..needs.len(), distinct: targets.count_ones() });
+            groups.push(Group {
+                node,
+                constraints: first..constraints.len(),
+                distinct: targets.count_ones(),
+            });
             let own = &mut nodes[node];
-            if own.needs.is_empty() {
-                (own.needs.start, own.groups.start) = (first, group);
+            if own.constraints.is_empty() {
+                (own.constraints.start, own.groups.start) = (first, group);
             }
-            (own.needs.end, own.groups.end) = (needs.len(), groups.len());
+            (own.constraints.end, own.groups.end) = (constraints.len(), groups.len());
         }
-        assert!(nodes.iter().all(|node| !node.needs.is_empty()), "every variable has an arc");
-        Self { nodes, needs, groups, node_of, by_link }
+        assert!(nodes.iter().all(|node| !node.constraints.is_empty()), "every variable has an arc");
+        Self { nodes, constraints, groups, node_of, by_link }
     }
 
     #[inline]
-    pub(super) fn needs_of(&self, node: usize) -> &[Need] {
-        &self.needs[self.nodes[node].needs.clone()]
+    pub(super) fn constraints_of(&self, node: usize) -> &[NeighbourConstraint] {
+        &self.constraints[self.nodes[node].constraints.clone()]
     }
 
     #[inline]
-    pub(super) fn needs_in(&self, group: usize) -> &[Need] {
-        &self.needs[self.groups[group].needs.clone()]
+    pub(super) fn constraints_in(&self, group: usize) -> &[NeighbourConstraint] {
+        &self.constraints[self.groups[group].constraints.clone()]
     }
 
-    /// Each need that a change concerns, with the pair that has the need and the pair that the
-    /// change offers it or takes from it.
+    /// Each constraint that a change concerns, with the pair that has the constraint and the pair
+    /// that the change offers it or takes from it.
     #[inline]
-    pub(super) fn concerned(&self, change: &Change) -> impl Iterator<Item = (usize, Pair, Pair)> + use<'_> {
+    pub(super) fn concerned(
+        &self,
+        change: &Change,
+    ) -> impl Iterator<Item = (usize, RelationPair, RelationPair)> + use<'_> {
         let &Change { link, v, w, .. } = change;
         self.by_link.get(&link).into_iter().flatten().flat_map(move |&index| {
-            let Need { node, target, side, back, .. } = self.needs[index];
+            let NeighbourConstraint { node, target, side, back, .. } = self.constraints[index];
             let ends = if side == Side::forward(link) { [(v, w), (w, v)] } else { [(w, v), (v, w)] };
             let ends = ends.into_iter().take(if side == back && v != w { 2 } else { 1 });
-            ends.map(move |(near, far)| (index, Pair::new(node, near), Pair::new(target, far)))
+            ends.map(move |(near, far)| {
+                (index, RelationPair::new(node, near), RelationPair::new(target, far))
+            })
         })
     }
 
     /// The filter by count sets: whether the vertex's lists are long enough, whatever is in them.
     #[inline]
-    pub(super) fn fits(&self, pair: Pair, adjacency: &Adjacency) -> bool {
+    pub(super) fn fits(&self, pair: RelationPair, adjacency: &Adjacency) -> bool {
         self.nodes[pair.node()].groups.clone().all(|group| {
             let mut neighbours = 0;
-            for alike in self.needs_in(group).chunk_by(|a, b| a.side == b.side) {
+            for alike in self.constraints_in(group).chunk_by(|a, b| a.side == b.side) {
                 match adjacency[alike[0].side].of(pair.vertex).len() {
                     0 => return false,
                     len => neighbours += len,
@@ -206,7 +222,11 @@ impl Rules {
     }
 
     /// The results that a pair stands for.
-    pub(super) fn results(&self, center: Option<VertexId>, pair: Pair) -> impl Iterator<Item = Related> + '_ {
+    pub(super) fn results(
+        &self,
+        center: Option<VertexId>,
+        pair: RelationPair,
+    ) -> impl Iterator<Item = Related> + '_ {
         let variables = self.nodes[pair.node()].variables.iter();
         variables.map(move |&variable| Related { center, variable, vertex: pair.vertex })
     }

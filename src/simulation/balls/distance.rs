@@ -5,18 +5,18 @@
 
 use smallvec::SmallVec;
 
+use super::dependency::BallDependency;
 use super::visited::Visited;
-use super::watch::Watch;
 use crate::cache::Neighbours;
 use crate::graph::VertexId;
 use crate::simulation::OutOfTime;
-use crate::simulation::effort::Timer;
+use crate::simulation::parallel::Timer;
 
-type Path = SmallVec<[Watch; 8]>;
+type Path = SmallVec<[BallDependency; 8]>;
 
 /// A breadth-first search that goes one layer at a time.
 #[derive(Default)]
-pub(super) struct Search {
+pub(super) struct BreadthFirst {
     seen: Visited,
     /// Per vertex seen, the place of the one it was reached from.
     parents: Vec<u32>,
@@ -27,7 +27,7 @@ pub(super) struct Search {
     cost: Option<usize>,
 }
 
-impl Search {
+impl BreadthFirst {
     fn restart(&mut self, start: VertexId) {
         self.seen.clear();
         self.seen.insert(start);
@@ -83,18 +83,19 @@ impl Search {
     }
 
     /// The edges of the way back from a vertex that it has seen.
-    fn path(&self, vertex: VertexId) -> impl Iterator<Item = Watch> + '_ {
+    fn path(&self, vertex: VertexId) -> impl Iterator<Item = BallDependency> + '_ {
         let places =
             std::iter::successors(self.seen.place(vertex), |&place| Some(self.parents[place] as usize));
-        let edge = |place: usize| Watch::edge(self.seen[place], self.seen[self.parents[place] as usize]);
+        let edge =
+            |place: usize| BallDependency::edge(self.seen[place], self.seen[self.parents[place] as usize]);
         places.take_while(|&place| place != 0).map(edge)
     }
 }
 
 #[derive(Default)]
 pub(super) struct Distances {
-    near: Search,
-    far: Search,
+    near: BreadthFirst,
+    far: BreadthFirst,
     /// What the far searches have cost since the near one last grew. Once that exceeds the cost of
     /// its next layer, the layer would have paid for itself.
     far_cost: usize,

@@ -4,26 +4,26 @@
 //! components of its match graph. So a ball is only ever explored through that match graph, from its
 //! centre. It notes what its outcome depends on, and is redone when an event touches any of that.
 
+mod boundary;
+mod dependency;
 mod diff;
 mod distance;
-mod fences;
-mod shape;
-mod survey;
+mod evaluator;
+mod extent;
 mod visited;
-mod watch;
 
 use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
 
+use self::boundary::BoundaryIndex;
+use self::dependency::{BallDependency, DependencyIndex};
 use self::diff::compare;
-use self::fences::Fences;
-use self::shape::Shape;
-use self::survey::{Ball, Survey, Terrain};
-use self::watch::{Watch, Watchers};
-use super::effort::{Timer, share};
+use self::evaluator::{Ball, BallEvaluator, BallScope};
+use self::extent::PatternExtent;
+use super::parallel::{Timer, run_tasks};
 use super::relation::{Flips, Relation};
-use super::rules::{Pair, Rules};
+use super::rules::{RelationPair, Rules};
 use super::{Context, Difference, OutOfTime};
 use crate::cache::{Adjacency, Caches, Change, LinkId, LinkKey, Overlap, Role, Side, Span};
 use crate::graph::{Graph, Paged, VertexId};
@@ -45,11 +45,11 @@ pub(super) struct Balls {
     /// The dual relation by vertex: a set of nodes each.
     roles: Paged<u128>,
     balls: BTreeMap<VertexId, Ball>,
-    watchers: Watchers,
-    fences: Fences,
+    dependants: DependencyIndex,
+    boundaries: BoundaryIndex,
     len: u64,
     /// Each worker's scratch space.
-    surveys: Vec<Mutex<Survey>>,
+    evaluators: Vec<Mutex<BallEvaluator>>,
 }
 
 impl Balls {
@@ -61,11 +61,11 @@ impl Balls {
         caches: &mut Caches,
         links: &mut Vec<LinkId>,
     ) -> Option<Self> {
-        let shape = || Shape::of(&pattern.query);
+        let extent = || PatternExtent::of(&pattern.query);
         let (radius, central) = match pattern.semantics {
-            Semantics::Strong | Semantics::Strict => (shape().diameter, u128::MAX),
+            Semantics::Strong | Semantics::Strict => (extent().diameter, u128::MAX),
             Semantics::Tight => {
-                let Shape { radius, centre, .. } = shape();
+                let PatternExtent { radius, centre, .. } = extent();
                 (radius, 1 << rules.node_of[centre])
             }
             _ => return None,
@@ -76,17 +76,17 @@ impl Balls {
             caches.acquire(LinkKey { from, edge, to, span, role, overlap }, graph)
         });
         links.extend(whole.map(Side::link));
-        let (roles, balls, watchers, surveys) = Default::default();
+        let (roles, balls, dependants, evaluators) = Default::default();
         Some(Self {
             radius,
             central,
             whole,
             roles,
             balls,
-            watchers,
-            fences: Fences::new(radius),
+            dependants,
+            boundaries: BoundaryIndex::new(radius),
             len: 0,
-            surveys,
+            evaluators,
         })
     }
 
@@ -95,13 +95,13 @@ impl Balls {
     }
 
     /// Every centre with each pair of its result, in order.
-    pub(super) fn pairs(&self) -> impl Iterator<Item = (VertexId, Pair)> + '_ {
+    pub(super) fn pairs(&self) -> impl Iterator<Item = (VertexId, RelationPair)> + '_ {
         self.balls.iter().flat_map(|(&centre, ball)| ball.pairs.iter().map(move |&pair| (centre, pair)))
     }
 
     pub(super) fn compute(&mut self, relation: &Relation, context: Context<'_>) -> Result<(), OutOfTime> {
-        (self.roles, self.balls, self.watchers, self.len) = Default::default();
-        self.fences = Fences::new(self.radius);
+        (self.roles, self.balls, self.dependants, self.len) = Default::default();
+        self.boundaries = BoundaryIndex::new(self.radius);
         relation.pairs().for_each(|pair| *self.roles.get_mut(pair.vertex) |= 1 << pair.node());
         let centres = self.roles.iter().filter(|(_, roles)| roles & self.central != 0);
         let centres: Vec<_> = centres.map(|(vertex, _)| vertex).collect();
@@ -125,10 +125,10 @@ impl Balls {
             let (graph, timer) = (&context.adjacency[whole], &mut Timer::new(context));
             for &Change { v, w, inserted, .. } in changes.iter().filter(|c| c.link == whole.link()) {
                 if inserted {
-                    self.fences.cross((v, w), graph, timer, &mut centres)?;
-                    self.fences.cross((w, v), graph, timer, &mut centres)?;
+                    self.boundaries.insert_edge((v, w), graph, timer, &mut centres)?;
+                    self.boundaries.insert_edge((w, v), graph, timer, &mut centres)?;
                 } else {
-                    centres.extend(self.watchers.of(Watch::edge(v, w)));
+                    centres.extend(self.dependants.of(BallDependency::edge(v, w)));
                 }
             }
         }
@@ -150,33 +150,36 @@ impl Balls {
         flips: &Flips,
         adjacency: &Adjacency,
     ) -> Vec<VertexId> {
-        let is_related = |pair: Pair| self.roles.get(pair.vertex) >> pair.node() & 1 == 1;
+        let is_related = |pair: RelationPair| self.roles.get(pair.vertex) >> pair.node() & 1 == 1;
         let (mut centres, mut touched) = (Vec::new(), Vec::new());
         for pair in flips.left.iter().chain(&flips.joined) {
             centres.extend((self.central >> pair.node() & 1 == 1).then_some(pair.vertex));
-            touched.extend([Watch::inner(pair.vertex), Watch::rim(pair.vertex)]);
+            touched.extend([BallDependency::inner(pair.vertex), BallDependency::rim(pair.vertex)]);
         }
         // A pair that joins brings edges into the match graph. Those that go with a pair that
         // leaves matter only to the balls that held it.
         for pair in &flips.joined {
-            for need in rules.needs_of(pair.node()) {
-                let neighbours = adjacency[need.side].of(pair.vertex).iter();
-                touched
-                    .extend(neighbours.filter(|&w| is_related(Pair::new(need.target, w))).map(Watch::inner));
+            for constraint in rules.constraints_of(pair.node()) {
+                let neighbours = adjacency[constraint.side].of(pair.vertex).iter();
+                touched.extend(
+                    neighbours
+                        .filter(|&w| is_related(RelationPair::new(constraint.target, w)))
+                        .map(BallDependency::inner),
+                );
             }
         }
         for change in changes {
             let Change { v, w, .. } = *change;
             if rules.concerned(change).any(|(_, pair, neighbour)| is_related(pair) && is_related(neighbour)) {
-                touched.extend([Watch::inner(v), Watch::inner(w)]);
-                centres.extend(self.watchers.of_both(Watch::rim(v), Watch::rim(w)));
+                touched.extend([BallDependency::inner(v), BallDependency::inner(w)]);
+                centres.extend(self.dependants.of_both(BallDependency::rim(v), BallDependency::rim(w)));
             }
         }
         touched.sort_unstable();
         touched.dedup();
         let mut distinct = centres.len();
-        for watch in touched {
-            centres.extend(self.watchers.of(watch));
+        for dependency in touched {
+            centres.extend(self.dependants.of(dependency));
             // Neighbouring vertices are in much the same balls, so repeats would pile up.
             if centres.len() > 2 * distinct + BALLS_AT_ONCE {
                 centres.sort_unstable();
@@ -193,34 +196,35 @@ impl Balls {
         centres: &[VertexId],
         relation: &Relation,
         context: Context<'_>,
-        mut report: impl FnMut(VertexId, Pair, bool),
+        mut report: impl FnMut(VertexId, RelationPair, bool),
     ) -> Result<(), OutOfTime> {
-        self.surveys.resize_with(context.workers.len(), Mutex::default);
+        self.evaluators.resize_with(context.workers.len(), Mutex::default);
         for centres in centres.chunks(BALLS_AT_ONCE) {
             let (roles, adjacency) = (&self.roles, context.adjacency);
-            let terrain = Terrain { relation, roles, adjacency, whole: self.whole, radius: self.radius };
-            let balls = share(context, centres.len() * STEPS_PER_BALL, centres.iter(), |&centre, worker| {
-                match roles.get(centre) & self.central {
-                    0 => Ok(Default::default()),
-                    _ => self.surveys[worker.index].lock().ball(centre, terrain, &mut worker.timer),
-                }
-            })?;
+            let scope = BallScope { relation, roles, adjacency, whole: self.whole, radius: self.radius };
+            let balls =
+                run_tasks(context, centres.len() * STEPS_PER_BALL, centres.iter(), |&centre, worker| {
+                    match roles.get(centre) & self.central {
+                        0 => Ok(Default::default()),
+                        _ => self.evaluators[worker.index].lock().ball(centre, scope, &mut worker.timer),
+                    }
+                })?;
             let timer = &mut Timer::new(context);
-            for (&centre, (new, border)) in centres.iter().zip(balls) {
-                timer.spend(new.watches.len())?;
+            for (&centre, (new, boundary)) in centres.iter().zip(balls) {
+                timer.spend(new.dependencies.len())?;
                 if let Some(whole) = self.whole {
-                    self.fences.set(centre, &border, &adjacency[whole], timer)?;
+                    self.boundaries.set(centre, &boundary, &adjacency[whole], timer)?;
                 }
                 let old = self.balls.remove(&centre).unwrap_or_default();
-                compare(&old.watches, &new.watches, |watch, present| {
-                    self.watchers.set(watch, centre, present)
+                compare(&old.dependencies, &new.dependencies, |dependency, present| {
+                    self.dependants.set(dependency, centre, present)
                 });
                 compare(&old.pairs, &new.pairs, |pair, present| {
                     let results = relation.rules().nodes[pair.node()].variables.len() as u64;
                     self.len = if present { self.len + results } else { self.len - results };
                     report(centre, pair, present);
                 });
-                if !new.watches.is_empty() {
+                if !new.dependencies.is_empty() {
                     self.balls.insert(centre, new);
                 }
             }

@@ -55,9 +55,17 @@ impl Relation {
         origins: &[Option<usize>],
     ) -> Option<Vec<(usize, Reason)>> {
         let alike = |group: usize, before: usize| {
-            let now = self.rules.needs_in(group).iter().map(|need| (need.side, origins[need.target]));
+            let now = self
+                .rules
+                .constraints_in(group)
+                .iter()
+                .map(|constraint| (constraint.side, origins[constraint.target]));
             self.rules.groups[group].distinct == old.rules.groups[before].distinct
-                && now.eq(old.rules.needs_in(before).iter().map(|need| (need.side, Some(need.target))))
+                && now.eq(old
+                    .rules
+                    .constraints_in(before)
+                    .iter()
+                    .map(|constraint| (constraint.side, Some(constraint.target))))
         };
         let find = |before: usize| {
             let group = self.rules.nodes[node].groups.clone().find(|&group| alike(group, before))?;

@@ -4,53 +4,53 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// What a pattern asks of a vertex or an edge: one of some labels, and a weight of at least 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Ask {
+pub(super) struct OracleFilter {
     pub(super) labels: &'static [&'static str],
     pub(super) heavy: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Line {
+pub(super) struct OracleEdge {
     pub(super) src: usize,
     pub(super) dst: usize,
     pub(super) either: bool,
-    pub(super) ask: Ask,
+    pub(super) ask: OracleFilter,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Sketch {
-    pub(super) variables: Vec<Ask>,
-    pub(super) lines: Vec<Line>,
+pub(super) struct OraclePattern {
+    pub(super) variables: Vec<OracleFilter>,
+    pub(super) lines: Vec<OracleEdge>,
     pub(super) semantics: &'static str,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Item {
+pub(super) struct OracleElement {
     pub(super) label: String,
     pub(super) heavy: bool,
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Data {
+pub(super) struct OracleGraph {
     pub(super) undirected: bool,
-    pub(super) vertices: BTreeMap<u32, Item>,
-    pub(super) edges: Vec<(u32, u32, Item)>,
+    pub(super) vertices: BTreeMap<u32, OracleElement>,
+    pub(super) edges: Vec<(u32, u32, OracleElement)>,
 }
 
 /// Centre, variable, vertex.
-pub(super) type Results = BTreeSet<(Option<u32>, usize, u32)>;
+pub(super) type OracleResults = BTreeSet<(Option<u32>, usize, u32)>;
 
-type Sets = Vec<BTreeSet<u32>>;
+type OracleSets = Vec<BTreeSet<u32>>;
 
-impl Ask {
-    fn accepts(self, item: &Item) -> bool {
+impl OracleFilter {
+    fn accepts(self, item: &OracleElement) -> bool {
         (self.labels.is_empty() || self.labels.contains(&item.label.as_str())) && (item.heavy || !self.heavy)
     }
 }
 
-impl Data {
+impl OracleGraph {
     /// The ways in which data edges can stand for `line`: the edge's index and the line's two ends.
-    pub(super) fn placings(&self, line: &Line) -> Vec<(usize, u32, u32)> {
+    pub(super) fn placings(&self, line: &OracleEdge) -> Vec<(usize, u32, u32)> {
         let mut found = Vec::new();
         for (index, (src, dst, _)) in self.edges.iter().enumerate().filter(|(_, e)| line.ask.accepts(&e.2)) {
             found.push((index, *src, *dst));
@@ -59,7 +59,7 @@ impl Data {
         found
     }
 
-    pub(super) fn fitting(&self, ask: Ask) -> BTreeSet<u32> {
+    pub(super) fn fitting(&self, ask: OracleFilter) -> BTreeSet<u32> {
         self.vertices.iter().filter(|(_, item)| ask.accepts(item)).map(|(&vertex, _)| vertex).collect()
     }
 
@@ -95,7 +95,7 @@ fn distances<T: Copy + Ord>(start: T, edges: &[(T, T)]) -> BTreeMap<T, usize> {
 }
 
 /// The largest relation, total or not.
-pub(super) fn largest(data: &Data, sketch: &Sketch, semantics: &str) -> Sets {
+pub(super) fn largest(data: &OracleGraph, sketch: &OraclePattern, semantics: &str) -> OracleSets {
     let mut groups = BTreeMap::<_, Vec<(usize, Vec<(u32, u32)>)>>::new();
     for line in &sketch.lines {
         let either = line.either || data.undirected;
@@ -110,7 +110,7 @@ pub(super) fn largest(data: &Data, sketch: &Sketch, semantics: &str) -> Sets {
             groups.entry(key(line.dst, "in", line.src)).or_default().push((line.src, backward));
         }
     }
-    let mut sets: Sets = sketch.variables.iter().map(|&ask| data.fitting(ask)).collect();
+    let mut sets: OracleSets = sketch.variables.iter().map(|&ask| data.fitting(ask)).collect();
     loop {
         let before = sets.clone();
         for (&(variable, ..), group) in &groups {
@@ -129,14 +129,14 @@ pub(super) fn largest(data: &Data, sketch: &Sketch, semantics: &str) -> Sets {
     }
 }
 
-fn total(mut sets: Sets) -> Sets {
+fn total(mut sets: OracleSets) -> OracleSets {
     if sets.iter().any(BTreeSet::is_empty) {
         sets.iter_mut().for_each(BTreeSet::clear);
     }
     sets
 }
 
-fn match_graph(data: &Data, sketch: &Sketch, sets: &Sets) -> Data {
+fn match_graph(data: &OracleGraph, sketch: &OraclePattern, sets: &OracleSets) -> OracleGraph {
     let mut used = BTreeSet::new();
     for line in &sketch.lines {
         let placings = data.placings(line).into_iter();
@@ -149,13 +149,13 @@ fn match_graph(data: &Data, sketch: &Sketch, sets: &Sets) -> Data {
     data.part(&sets.iter().flatten().copied().collect(), |edge| used.contains(&edge))
 }
 
-fn flatten(centre: Option<u32>, sets: Sets) -> impl Iterator<Item = (Option<u32>, usize, u32)> {
+fn flatten(centre: Option<u32>, sets: OracleSets) -> impl Iterator<Item = (Option<u32>, usize, u32)> {
     sets.into_iter()
         .enumerate()
         .flat_map(move |(variable, set)| set.into_iter().map(move |v| (centre, variable, v)))
 }
 
-pub(super) fn results(data: &Data, sketch: &Sketch) -> Results {
+pub(super) fn results(data: &OracleGraph, sketch: &OraclePattern) -> OracleResults {
     if ["simulation", "dual", "cardinality"].contains(&sketch.semantics) {
         return flatten(None, total(largest(data, sketch, sketch.semantics))).collect();
     }
@@ -174,7 +174,7 @@ pub(super) fn results(data: &Data, sketch: &Sketch) -> Results {
         "tight" => (ranks[0].0, dual[ranks[0].2].clone()),
         _ => (ranks[ranks.len() - 1].0, ground.vertices.keys().copied().collect()),
     };
-    let mut found = Results::new();
+    let mut found = OracleResults::new();
     for centre in centres {
         let ball = ground.part(&ground.around(centre, radius), |_| true);
         let sets = total(largest(&ball, sketch, "dual"));

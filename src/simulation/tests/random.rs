@@ -4,17 +4,17 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
-use super::oracle::{self, Ask, Line, Results, Sketch};
-use super::world::{World, cypher, ends};
+use super::fixture::{SimulationFixture, cypher, ends};
+use super::oracle::{self, OracleEdge, OracleFilter, OraclePattern, OracleResults};
 use crate::cache::{LinkKey, Overlap, Role};
 use crate::graph::Value;
 use crate::graph::{EdgeFields, Props, Text};
 use crate::pattern::Query;
 use crate::simulation::{Related, Simulation, prune};
 
-struct Case {
+struct SimulationCase {
     rng: Rng,
-    world: World,
+    fixture: SimulationFixture,
     vertices: usize,
     /// The stream keeps the number of edges near this.
     edges: usize,
@@ -24,12 +24,12 @@ struct Case {
     oddity: f64,
 }
 
-impl Case {
+impl SimulationCase {
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let vertices = rng.usize(3..18);
         let mut case = Self {
-            world: World::new(rng.f64() < 0.3, if seed.is_multiple_of(4) { 3 } else { 1 }),
+            fixture: SimulationFixture::new(rng.f64() < 0.3, if seed.is_multiple_of(4) { 3 } else { 1 }),
             vertices,
             edges: vertices * rng.usize(4..10) / 4,
             vertex_labels: [&["A"][..], &["A", "B"], &["A", "B"], &["A", "B", "C"]][rng.usize(..4)],
@@ -38,7 +38,7 @@ impl Case {
             rng,
         };
         (0..case.rng.usize(..2 * case.edges)).for_each(|_| case.change());
-        case.world.commit();
+        case.fixture.commit();
         case
     }
 
@@ -46,22 +46,22 @@ impl Case {
         self.rng.f64() < self.oddity
     }
 
-    fn ask(&mut self, labels: &'static [&'static str]) -> Ask {
+    fn ask(&mut self, labels: &'static [&'static str]) -> OracleFilter {
         let first = self.rng.usize(..labels.len());
         let labels = match (self.odd(), self.rng.bool()) {
             (false, _) => &labels[first..=first],
             (true, true) => &[],
             (true, false) => &labels[labels.len().saturating_sub(2)..],
         };
-        Ask { labels, heavy: self.odd() }
+        OracleFilter { labels, heavy: self.odd() }
     }
 
-    fn add_line(&mut self, sketch: &mut Sketch, a: usize, b: usize) {
+    fn add_line(&mut self, sketch: &mut OraclePattern, a: usize, b: usize) {
         let (src, dst) = if self.rng.bool() { (a, b) } else { (b, a) };
-        sketch.lines.push(Line { src, dst, either: self.odd(), ask: self.ask(self.edge_labels) });
+        sketch.lines.push(OracleEdge { src, dst, either: self.odd(), ask: self.ask(self.edge_labels) });
     }
 
-    fn add_variable(&mut self, sketch: &mut Sketch) {
+    fn add_variable(&mut self, sketch: &mut OraclePattern) {
         let new = sketch.variables.len();
         sketch.variables.push(self.ask(self.vertex_labels));
         if new > 0 {
@@ -70,19 +70,19 @@ impl Case {
         }
     }
 
-    fn add_any_line(&mut self, sketch: &mut Sketch) {
+    fn add_any_line(&mut self, sketch: &mut OraclePattern) {
         let [a, b] = [(); 2].map(|()| self.rng.usize(..sketch.variables.len()));
         self.add_line(sketch, a, b);
     }
 
-    fn sketch(&mut self, semantics: &'static str) -> Sketch {
-        let mut sketch = Sketch { variables: Vec::new(), lines: Vec::new(), semantics };
+    fn sketch(&mut self, semantics: &'static str) -> OraclePattern {
+        let mut sketch = OraclePattern { variables: Vec::new(), lines: Vec::new(), semantics };
         (0..[1, 2, 2, 3, 3, 3, 4, 4, 5][self.rng.usize(..9)]).for_each(|_| self.add_variable(&mut sketch));
         (0..self.rng.usize(..3)).for_each(|_| self.add_any_line(&mut sketch));
         sketch
     }
 
-    fn edit(&mut self, sketch: &mut Sketch) {
+    fn edit(&mut self, sketch: &mut OraclePattern) {
         match self.rng.usize(..6) {
             0 => *sketch = self.sketch(sketch.semantics),
             1 => {
@@ -110,21 +110,21 @@ impl Case {
 
     fn change(&mut self) {
         let (src, dst, roll) = (self.id(), self.id(), self.rng.f64());
-        let pairs: Vec<_> = self.world.graph.edges.pairs().collect();
+        let pairs: Vec<_> = self.fixture.graph.edges.pairs().collect();
         if roll < 0.03 {
-            self.world.graph.remove_vertex(&src.to_string());
+            self.fixture.graph.remove_vertex(&src.to_string());
         } else if roll < 0.1 {
             let (label, props) = (self.label(self.vertex_labels), self.props());
-            self.world.graph.add_vertex(&src.to_string(), label.as_ref(), Some(&props));
+            self.fixture.graph.add_vertex(&src.to_string(), label.as_ref(), Some(&props));
         } else if self.rng.f64() < (pairs.len() as f64 / self.edges as f64).powi(3) / 2.0 {
             let (v, w) = pairs[self.rng.usize(..pairs.len())];
-            self.world.remove(&self.world.id(v), &self.world.id(w));
+            self.fixture.remove(&self.fixture.id(v), &self.fixture.id(w));
         } else {
             let usual = |id: usize| Some(self.vertex_labels[id % self.vertex_labels.len()].into());
             let (src_label, dst_label) = (usual(src), usual(dst));
             let (label, props) = (self.label(self.edge_labels), Some(self.props()));
             let edge = ends(&src.to_string(), &dst.to_string());
-            self.world.graph.add_edge(&EdgeFields { label, props, src_label, dst_label, ..edge }, None);
+            self.fixture.graph.add_edge(&EdgeFields { label, props, src_label, dst_label, ..edge }, None);
         }
     }
 }
@@ -135,8 +135,13 @@ fn plain(results: impl IntoIterator<Item = Related>) -> Vec<(Option<u32>, usize,
     plain
 }
 
-fn check(case: &Case, simulation: &Simulation, sketch: &Sketch, place: &str) -> Results {
-    let data = case.world.data();
+fn check(
+    case: &SimulationCase,
+    simulation: &Simulation,
+    sketch: &OraclePattern,
+    place: &str,
+) -> OracleResults {
+    let data = case.fixture.data();
     let expected = oracle::results(&data, sketch);
     let story = || format!("{place}, {} {}\n{data:?}", sketch.semantics, cypher(sketch));
     assert_eq!(plain(simulation.results()), Vec::from_iter(expected.iter().copied()), "{}", story());
@@ -151,23 +156,23 @@ fn check(case: &Case, simulation: &Simulation, sketch: &Sketch, place: &str) -> 
 fn agrees_with_the_oracle(semantics: &'static str, cases: u64) {
     let mut changing_events = 0;
     for seed in 0..cases {
-        let mut case = Case::new(seed);
+        let mut case = SimulationCase::new(seed);
         let mut sketch = case.sketch(semantics);
-        let mut simulation = case.world.watch(&cypher(&sketch), semantics);
+        let mut simulation = case.fixture.watch(&cypher(&sketch), semantics);
         let mut before = check(&case, &simulation, &sketch, &format!("seed {seed}"));
         for event in 0..40 {
             let place = format!("seed {seed}, event {event}");
             if case.rng.f64() < 0.05 {
                 case.edit(&mut sketch);
-                let mut edited = case.world.acquire(&cypher(&sketch), sketch.semantics);
-                edited.compute_from(&simulation, case.world.context()).unwrap();
-                simulation.links().iter().for_each(|&link| case.world.caches.release(link));
+                let mut edited = case.fixture.acquire(&cypher(&sketch), sketch.semantics);
+                edited.compute_from(&simulation, case.fixture.context()).unwrap();
+                simulation.links().iter().for_each(|&link| case.fixture.caches.release(link));
                 simulation = edited;
                 before = check(&case, &simulation, &sketch, &place);
                 continue;
             }
             (0..[1, 1, 1, 1, 2, 6][case.rng.usize(..6)]).for_each(|_| case.change());
-            let difference = case.world.update(&mut simulation);
+            let difference = case.fixture.update(&mut simulation);
             let after = check(&case, &simulation, &sketch, &place);
             assert_eq!(plain(difference.added), Vec::from_iter(&after - &before), "{place}");
             assert_eq!(plain(difference.removed), Vec::from_iter(&before - &after), "{place}");
@@ -214,26 +219,26 @@ fn tight() {
 fn strong_balls_follow_short_cuts_through_a_larger_graph() {
     let mut changed_by_short_cuts = 0;
     for seed in 0..15 {
-        let (mut rng, mut world) = (Rng::with_seed(seed), World::new(false, 1));
+        let (mut rng, mut fixture) = (Rng::with_seed(seed), SimulationFixture::new(false, 1));
         let id = |place: usize| format!("{}{place}", ["A", "B"][place % 2]);
-        (1..16).for_each(|place| world.add(&id(place - 1), &id(place)));
+        (1..16).for_each(|place| fixture.add(&id(place - 1), &id(place)));
         let query = ["(:A)-->(:B)-->(:A)", "(:A)-->(:B)-->(:A)-->(:B)", "(:A)-->(:B)-->(:A)-->(:B)-->(:A)"];
         let query = query[seed as usize % 3];
-        let (mut simulation, mut edges) = (world.watch(query, "strong"), Vec::new());
+        let (mut simulation, mut edges) = (fixture.watch(query, "strong"), Vec::new());
         for event in 0..60 {
             for _ in 0..rng.usize(1..4) {
                 if rng.usize(..80) < edges.len() {
                     let (src, dst): (String, String) = edges.swap_remove(rng.usize(..edges.len()));
-                    world.remove(&src, &dst);
+                    fixture.remove(&src, &dst);
                 } else {
                     let src = if rng.f64() < 0.4 { id(rng.usize(..16)) } else { rng.usize(..30).to_string() };
                     let dst = rng.usize(..30).to_string();
-                    world.add(&src, &dst);
+                    fixture.add(&src, &dst);
                     edges.push((src, dst));
                 }
             }
-            changed_by_short_cuts += usize::from(!world.update(&mut simulation).added.is_empty());
-            let fresh = world.watch(query, "strong");
+            changed_by_short_cuts += usize::from(!fixture.update(&mut simulation).added.is_empty());
+            let fresh = fixture.watch(query, "strong");
             assert!(simulation.results().eq(fresh.results()), "seed {seed}, event {event}");
         }
     }
@@ -258,11 +263,11 @@ fn each_match(
 fn pruning_keeps_every_match_and_is_no_weaker_than_dual_simulation() {
     let (mut matches, mut cut_by_counting) = (0, 0);
     for seed in 0..300 {
-        let (mut case, injective) = (Case::new(seed), seed % 2 == 0);
+        let (mut case, injective) = (SimulationCase::new(seed), seed % 2 == 0);
         let (sketch, overlap) =
             (case.sketch("dual"), if injective { Overlap::Never } else { Overlap::Allowed });
-        let (query, data) = (Query::parse(&cypher(&sketch)).unwrap(), case.world.data());
-        let World { graph, caches, .. } = &mut case.world;
+        let (query, data) = (Query::parse(&cypher(&sketch)).unwrap(), case.fixture.data());
+        let SimulationFixture { graph, caches, .. } = &mut case.fixture;
         let mut arcs = Vec::new();
         for edge in &query.edges {
             let side = caches.acquire_edge(&query, edge, Role::Required, overlap, graph);
@@ -276,7 +281,7 @@ fn pruning_keeps_every_match_and_is_no_weaker_than_dual_simulation() {
             arcs.push((0, 0, caches.acquire(key, graph)));
         }
         let [kept, uncounted] = [injective, false]
-            .map(|count| prune(query.variables.len(), &arcs, count, case.world.context()).unwrap());
+            .map(|count| prune(query.variables.len(), &arcs, count, case.fixture.context()).unwrap());
         for (variable, dual) in oracle::largest(&data, &sketch, "dual").iter().enumerate() {
             assert!(kept[variable].iter().all(|(vertex, _)| dual.contains(&vertex)), "seed {seed}");
             cut_by_counting += uncounted[variable].iter().count() - kept[variable].iter().count();

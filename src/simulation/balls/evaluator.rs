@@ -1,16 +1,16 @@
 //! Working out one ball.
 
+use super::boundary::BallBoundary;
+use super::dependency::BallDependency;
 use super::distance::Distances;
-use super::fences::Border;
 use super::visited::Visited;
-use super::watch::Watch;
 use crate::cache::{Adjacency, Neighbours, Side};
 use crate::graph::{List, Paged, VertexId};
 use crate::simulation::OutOfTime;
 use crate::simulation::bits::bits;
-use crate::simulation::effort::Timer;
+use crate::simulation::parallel::Timer;
 use crate::simulation::relation::Relation;
-use crate::simulation::rules::{Need, Pair};
+use crate::simulation::rules::{NeighbourConstraint, RelationPair};
 
 /// A list this many times longer than the ball is searched for each member, not read through.
 const SEARCH_RATIO: usize = if cfg!(test) { 1 } else { 16 };
@@ -18,13 +18,13 @@ const SEARCH_RATIO: usize = if cfg!(test) { 1 } else { 16 };
 /// Both lists are sorted. A vertex that is no centre has the default.
 #[derive(Default)]
 pub(super) struct Ball {
-    pub(super) pairs: Box<[Pair]>,
-    pub(super) watches: Box<[Watch]>,
+    pub(super) pairs: Box<[RelationPair]>,
+    pub(super) dependencies: Box<[BallDependency]>,
 }
 
 /// What all the balls of a pattern are drawn in.
 #[derive(Clone, Copy)]
-pub(super) struct Terrain<'a> {
+pub(super) struct BallScope<'a> {
     pub(super) relation: &'a Relation,
     pub(super) roles: &'a Paged<u128>,
     pub(super) adjacency: &'a Adjacency,
@@ -32,9 +32,9 @@ pub(super) struct Terrain<'a> {
     pub(super) radius: u32,
 }
 
-impl<'a> Terrain<'a> {
-    fn needs(self, roles: u128) -> impl Iterator<Item = &'a Need> {
-        bits(roles).flat_map(move |node| self.relation.rules().needs_of(node))
+impl<'a> BallScope<'a> {
+    fn constraints(self, roles: u128) -> impl Iterator<Item = &'a NeighbourConstraint> {
+        bits(roles).flat_map(move |node| self.relation.rules().constraints_of(node))
     }
 }
 
@@ -47,13 +47,13 @@ struct Member {
     depth: u32,
     /// Whether it may have neighbours in the match graph that are outside the ball.
     cut: bool,
-    /// The index of its first pair in `Survey::starts`.
+    /// The index of its first pair in `BallEvaluator::starts`.
     first_pair: usize,
 }
 
 /// Scratch space, kept from ball to ball.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct BallEvaluator {
     /// The part of the ball that the match graph joins to the centre.
     inside: Visited,
     members: Vec<Member>,
@@ -67,77 +67,82 @@ pub(super) struct Survey {
     /// Places and nodes that are no longer kept, but still count in supports.
     dropped: Vec<(usize, usize)>,
     component: Visited,
-    watches: Vec<Watch>,
+    dependencies: Vec<BallDependency>,
 }
 
-impl Survey {
+impl BallEvaluator {
     pub(super) fn ball(
         &mut self,
         centre: VertexId,
-        terrain: Terrain<'_>,
+        scope: BallScope<'_>,
         timer: &mut Timer,
-    ) -> Result<(Ball, Border), OutOfTime> {
-        self.gather(centre, terrain, timer)?;
-        self.count(terrain, timer)?;
+    ) -> Result<(Ball, BallBoundary), OutOfTime> {
+        self.gather(centre, scope, timer)?;
+        self.count(scope, timer)?;
         let vertices = if self.dropped.is_empty() {
             &self.inside
         } else {
-            self.refine(terrain, timer)?;
-            self.connect(terrain, timer)?;
+            self.refine(scope, timer)?;
+            self.connect(scope, timer)?;
             &self.component
         };
         let members = vertices.iter().filter_map(|&v| Some((v, self.members[self.inside.place(v)?].kept)));
-        let mut pairs: Box<[_]> =
-            members.flat_map(|(vertex, kept)| bits(kept).map(move |node| Pair::new(node, vertex))).collect();
+        let mut pairs: Box<[_]> = members
+            .flat_map(|(vertex, kept)| bits(kept).map(move |node| RelationPair::new(node, vertex)))
+            .collect();
         pairs.sort_unstable();
-        self.watches.sort_unstable();
-        self.watches.dedup();
+        self.dependencies.sort_unstable();
+        self.dependencies.dedup();
         let mut outside = self.outside.to_vec();
         outside.sort_unstable();
-        Ok((Ball { pairs, watches: self.watches[..].into() }, Border { outside, reach: self.reach }))
+        Ok((
+            Ball { pairs, dependencies: self.dependencies[..].into() },
+            BallBoundary { outside, reach: self.reach },
+        ))
     }
 
-    fn admit(&mut self, vertex: VertexId, depth: u32, terrain: Terrain<'_>) {
-        let roles = terrain.roles.get(vertex);
+    fn insert(&mut self, vertex: VertexId, depth: u32, scope: BallScope<'_>) {
+        let roles = scope.roles.get(vertex);
         self.inside.insert(vertex);
         self.members.push(Member { roles, kept: roles, depth, cut: false, first_pair: 0 });
     }
 
     /// Goes breadth first through the match graph. Whatever that reaches within the radius is inside.
     /// Beyond it, only a short cut through the whole graph can bring a vertex in.
-    fn gather(&mut self, centre: VertexId, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
-        let Terrain { roles, adjacency, radius, .. } = terrain;
+    fn gather(&mut self, centre: VertexId, scope: BallScope<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        let BallScope { roles, adjacency, radius, .. } = scope;
         self.inside.clear();
         self.outside.clear();
         self.members.clear();
-        self.watches.clear();
+        self.dependencies.clear();
         self.distances.restart(centre);
         self.reach = 0;
-        self.admit(centre, 0, terrain);
+        self.insert(centre, 0, scope);
         let mut next = 0;
         while let Some(&member) = self.members.get(next) {
             let (place, vertex) = (next, self.inside[next]);
             next += 1;
-            if member.depth == radius && terrain.whole.is_none() {
+            if member.depth == radius && scope.whole.is_none() {
                 self.members[place].cut = true;
-                self.watches.push(Watch::rim(vertex));
+                self.dependencies.push(BallDependency::rim(vertex));
                 continue;
             }
-            self.watches.push(Watch::inner(vertex));
-            for need in terrain.needs(member.roles) {
-                let neighbours = adjacency[need.side].of(vertex);
+            self.dependencies.push(BallDependency::inner(vertex));
+            for constraint in scope.constraints(member.roles) {
+                let neighbours = adjacency[constraint.side].of(vertex);
                 timer.spend(neighbours.len())?;
                 for neighbour in neighbours.iter() {
-                    if roles.get(neighbour) >> need.target & 1 == 0 || self.inside.place(neighbour).is_some()
+                    if roles.get(neighbour) >> constraint.target & 1 == 0
+                        || self.inside.place(neighbour).is_some()
                     {
                         continue;
                     }
-                    let depth = match terrain.whole.filter(|_| member.depth == radius) {
+                    let depth = match scope.whole.filter(|_| member.depth == radius) {
                         None => Some(member.depth + 1),
                         Some(whole) => self.short_cut(neighbour, radius, &adjacency[whole], timer)?,
                     };
                     if let Some(depth) = depth {
-                        self.admit(neighbour, depth, terrain);
+                        self.insert(neighbour, depth, scope);
                     } else {
                         self.members[place].cut = true;
                     }
@@ -163,13 +168,13 @@ impl Survey {
             self.reach = self.distances.reach();
             return Ok(None);
         };
-        self.watches.extend_from_slice(&path);
+        self.dependencies.extend_from_slice(&path);
         Ok(Some(path.len() as u32))
     }
 
     /// Works out the supports within the ball, and drops the pairs that lack one.
-    fn count(&mut self, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
-        let rules = terrain.relation.rules();
+    fn count(&mut self, scope: BallScope<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        let rules = scope.relation.rules();
         self.starts.clear();
         self.supports.clear();
         self.dropped.clear();
@@ -178,15 +183,15 @@ impl Survey {
             for node in bits(self.members[place].roles) {
                 let start = self.supports.len();
                 self.starts.push(start);
-                for index in rules.nodes[node].needs.clone() {
-                    let Need { side, target, .. } = rules.needs[index];
+                for index in rules.nodes[node].constraints.clone() {
+                    let NeighbourConstraint { side, target, .. } = rules.constraints[index];
                     let mut support = 0;
                     if self.members[place].cut {
-                        each_inside(&self.inside, terrain.adjacency[side].of(vertex), timer, |other| {
+                        each_inside(&self.inside, scope.adjacency[side].of(vertex), timer, |other| {
                             support += (self.members[other].roles >> target & 1) as u32;
                         })?;
                     } else {
-                        support = terrain.relation.support(index, vertex);
+                        support = scope.relation.support(index, vertex);
                     }
                     self.supports.push(support);
                 }
@@ -200,13 +205,13 @@ impl Survey {
     }
 
     /// Drops what depended on the pairs dropped. Once the centre has none, the rest does not matter.
-    fn refine(&mut self, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
-        let rules = terrain.relation.rules();
+    fn refine(&mut self, scope: BallScope<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+        let rules = scope.relation.rules();
         while let Some((place, target)) = self.dropped.pop().filter(|_| self.members[0].kept != 0) {
-            for &index in &rules.nodes[target].needed_by {
-                let Need { node, back, .. } = rules.needs[index];
-                let offset = index - rules.nodes[node].needs.start;
-                each_inside(&self.inside, terrain.adjacency[back].of(self.inside[place]), timer, |other| {
+            for &index in &rules.nodes[target].target_of {
+                let NeighbourConstraint { node, back, .. } = rules.constraints[index];
+                let offset = index - rules.nodes[node].constraints.start;
+                each_inside(&self.inside, scope.adjacency[back].of(self.inside[place]), timer, |other| {
                     let member = &mut self.members[other];
                     if member.kept >> node & 1 == 1 {
                         let pair =
@@ -225,19 +230,19 @@ impl Survey {
     }
 
     /// Finds the centre's component in the match graph of the pairs kept.
-    fn connect(&mut self, terrain: Terrain<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
+    fn connect(&mut self, scope: BallScope<'_>, timer: &mut Timer) -> Result<(), OutOfTime> {
         self.component.clear();
         self.component.insert(self.inside[0]);
         let mut next = 0;
         while let Some(place) = self.component.get(next).and_then(|&vertex| self.inside.place(vertex)) {
             next += 1;
-            for need in terrain.needs(self.members[place].kept) {
+            for constraint in scope.constraints(self.members[place].kept) {
                 each_inside(
                     &self.inside,
-                    terrain.adjacency[need.side].of(self.inside[place]),
+                    scope.adjacency[constraint.side].of(self.inside[place]),
                     timer,
                     |other| {
-                        if self.members[other].kept >> need.target & 1 == 1 {
+                        if self.members[other].kept >> constraint.target & 1 == 1 {
                             self.component.insert(self.inside[other]);
                         }
                     },

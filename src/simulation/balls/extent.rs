@@ -3,7 +3,7 @@
 use crate::pattern::Query;
 use crate::simulation::bits::bits;
 
-pub(super) struct Shape {
+pub(super) struct PatternExtent {
     pub(super) diameter: u32,
     pub(super) radius: u32,
     /// The variable of least eccentricity, then most neighbours per variable of its label, then
@@ -11,7 +11,7 @@ pub(super) struct Shape {
     pub(super) centre: usize,
 }
 
-impl Shape {
+impl PatternExtent {
     pub(super) fn of(query: &Query) -> Self {
         let variables = &query.variables;
         let mut neighbours = vec![0u128; variables.len()];

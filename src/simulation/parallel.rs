@@ -12,7 +12,7 @@ const STEPS_PER_LOOK: usize = 1 << 14;
 /// With fewer list entries to read than this, waking the workers costs more than it saves.
 const PARALLEL_STEPS: usize = if cfg!(test) { 12 } else { 1 << 12 };
 
-/// One thread's watch on the deadline.
+/// One thread's check of the deadline.
 pub(super) struct Timer {
     deadline: Option<Instant>,
     steps_left: usize,
@@ -43,7 +43,7 @@ pub(super) struct Worker {
 
 /// Does every task, side by side if `steps` of work make that worthwhile. The outcomes are in the
 /// order of the tasks, so nothing depends on the number of threads.
-pub(super) fn share<T, R: Send>(
+pub(super) fn run_tasks<T, R: Send>(
     context: Context<'_>,
     steps: usize,
     tasks: impl Iterator<Item = T> + Send,

@@ -4,13 +4,13 @@ use crate::graph::{Lists, VertexId};
 
 /// Something about a vertex that a ball's outcome depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Watch {
+pub(super) struct BallDependency {
     vertex: VertexId,
     /// Another vertex, or one of two values that no vertex number reaches.
     concern: u32,
 }
 
-impl Watch {
+impl BallDependency {
     /// The nodes that the vertex is related to, and all its edges in the match graph.
     pub(super) fn inner(vertex: VertexId) -> Self {
         Self { vertex, concern: u32::MAX }
@@ -27,34 +27,38 @@ impl Watch {
     }
 }
 
-/// For each watch, the centres of the balls that have it.
+/// For each dependency, the centres of the balls that have it.
 #[derive(Default)]
-pub(super) struct Watchers(Lists<(u32, VertexId)>);
+pub(super) struct DependencyIndex(Lists<(u32, VertexId)>);
 
-impl Watchers {
+impl DependencyIndex {
     #[inline]
-    pub(super) fn set(&mut self, watch: Watch, centre: VertexId, present: bool) {
+    pub(super) fn set(&mut self, dependency: BallDependency, centre: VertexId, present: bool) {
         let changed = match present {
-            true => self.0.insert(watch.vertex, (watch.concern, centre)),
-            false => self.0.remove(watch.vertex, (watch.concern, centre)),
+            true => self.0.insert(dependency.vertex, (dependency.concern, centre)),
+            false => self.0.remove(dependency.vertex, (dependency.concern, centre)),
         };
         debug_assert!(changed.is_some(), "a ball has each watch once");
     }
 
-    /// The first watcher that is not less than `from`.
+    /// The first dependant that is not less than `from`.
     #[inline]
-    fn seek(&self, watch: Watch, from: VertexId) -> Option<VertexId> {
-        let (concern, centre) = self.0.get(watch.vertex).seek((watch.concern, from))?;
-        (concern == watch.concern).then_some(centre)
+    fn seek(&self, dependency: BallDependency, from: VertexId) -> Option<VertexId> {
+        let (concern, centre) = self.0.get(dependency.vertex).seek((dependency.concern, from))?;
+        (concern == dependency.concern).then_some(centre)
     }
 
     #[inline]
-    pub(super) fn of(&self, watch: Watch) -> impl Iterator<Item = VertexId> + '_ {
-        std::iter::successors(self.seek(watch, 0), move |centre| self.seek(watch, centre + 1))
+    pub(super) fn of(&self, dependency: BallDependency) -> impl Iterator<Item = VertexId> + '_ {
+        std::iter::successors(self.seek(dependency, 0), move |centre| self.seek(dependency, centre + 1))
     }
 
-    /// Takes time in proportion to the fewer watchers.
-    pub(super) fn of_both(&self, a: Watch, b: Watch) -> impl Iterator<Item = VertexId> + '_ {
+    /// Takes time in proportion to the fewer dependants.
+    pub(super) fn of_both(
+        &self,
+        a: BallDependency,
+        b: BallDependency,
+    ) -> impl Iterator<Item = VertexId> + '_ {
         let next = move |mut from| {
             loop {
                 let candidate = self.seek(a, from)?;

@@ -1,6 +1,6 @@
 //! A graph with its links, driven directly.
 
-use super::oracle::{Ask, Data, Item, Sketch};
+use super::oracle::{OracleElement, OracleFilter, OracleGraph, OraclePattern};
 use crate::Pattern;
 use crate::cache::{Caches, Change};
 use crate::graph::Value;
@@ -8,13 +8,13 @@ use crate::graph::{EdgeFields, Graph, Labels, Props, TimeUnit, VertexId};
 use crate::simulation::{Context, Difference, Simulation};
 use crate::workers::Workers;
 
-pub(super) struct World {
+pub(super) struct SimulationFixture {
     pub(super) graph: Graph,
     pub(super) caches: Caches,
     workers: Workers,
 }
 
-impl World {
+impl SimulationFixture {
     pub(super) fn new(undirected: bool, threads: usize) -> Self {
         let graph = Graph::new(undirected, TimeUnit::default());
         Self { graph, caches: Caches::default(), workers: Workers::new(threads) }
@@ -75,9 +75,9 @@ impl World {
     }
 
     /// The graph as the oracle wants it.
-    pub(super) fn data(&self) -> Data {
+    pub(super) fn data(&self) -> OracleGraph {
         let graph = &self.graph;
-        let item = |labels: &Labels, label, props: Option<&Props>| Item {
+        let item = |labels: &Labels, label, props: Option<&Props>| OracleElement {
             label: labels.text(label).map(ToString::to_string).unwrap_or_default(),
             heavy: props.and_then(|props| props.get("w")) == Some(&Value::Int(1)),
         };
@@ -89,7 +89,7 @@ impl World {
                 edges.push((pair.0, pair.1, item(&graph.edge_labels, key.label, Some(&data.props))));
             });
         }
-        Data { undirected: graph.edges.is_undirected(), vertices: vertices.collect(), edges }
+        OracleGraph { undirected: graph.edges.is_undirected(), vertices: vertices.collect(), edges }
     }
 }
 
@@ -98,8 +98,8 @@ pub(super) fn ends(src: &str, dst: &str) -> EdgeFields {
 }
 
 /// Names the variables so that name order is the sketch's order.
-pub(super) fn cypher(sketch: &Sketch) -> String {
-    let show = |ask: Ask| {
+pub(super) fn cypher(sketch: &OraclePattern) -> String {
+    let show = |ask: OracleFilter| {
         let colon = if ask.labels.is_empty() { "" } else { ":" };
         format!("{colon}{}{}", ask.labels.join("|"), if ask.heavy { " {w: 1}" } else { "" })
     };

@@ -1,25 +1,26 @@
 //! Noticing when a new edge brings a vertex into a ball of the whole graph.
 //!
-//! A *fence* is a centre and a vertex that its ball had to leave out. Each end has a *beacon*, which
-//! marks the vertices less than its reach away, and the two reaches add up to at least the radius. A
-//! path between the ends whose new edges start at no marked vertex is therefore too long. So most new
-//! edges cost two lookups, and the others a search for the fences that they break.
+//! A *boundary pair* is a centre and a vertex that its ball had to leave out. Each end has a
+//! *landmark*, which marks the vertices less than its reach away, and the two reaches add up to at
+//! least the radius. A path between the ends whose new edges start at no marked vertex is therefore
+//! too long. So most new edges cost two lookups, and the others a search for the boundary pairs that
+//! they break.
 
 use foldhash::HashMap;
 
 use super::diff::compare;
-use super::distance::{Distances, Search};
+use super::distance::{BreadthFirst, Distances};
 use crate::cache::Neighbours;
 use crate::graph::{Lists, VertexId};
 use crate::simulation::OutOfTime;
-use crate::simulation::effort::Timer;
+use crate::simulation::parallel::Timer;
 
-/// The marks that a beacon may gain beyond doubling.
+/// The marks that a landmark may gain beyond doubling.
 const SLACK: usize = if cfg!(test) { 1 } else { 256 };
 
-/// One ball's fences.
+/// One ball's boundary pairs.
 #[derive(Default)]
-pub(super) struct Border {
+pub(super) struct BallBoundary {
     /// Sorted.
     pub(super) outside: Vec<VertexId>,
     /// The centre's share of the radius.
@@ -27,64 +28,64 @@ pub(super) struct Border {
 }
 
 #[derive(Default)]
-struct Beacon {
+struct Landmark {
     reach: u32,
     /// Sorted vertices and their distances. Removed edges may have left those too low, which is safe.
     marks: Vec<(VertexId, u32)>,
-    /// With more marks than this, its fences had better divide the radius afresh.
+    /// With more marks than this, its boundary pairs had better divide the radius afresh.
     limit: usize,
 }
 
-pub(super) struct Fences {
+pub(super) struct BoundaryIndex {
     radius: u32,
     by_centre: Lists<VertexId>,
     by_outsider: Lists<VertexId>,
-    beacons: HashMap<VertexId, Beacon>,
-    /// For each vertex, the beacons that mark it and its distance from them.
+    landmarks: HashMap<VertexId, Landmark>,
+    /// For each vertex, the landmarks that mark it and its distance from them.
     marks: Lists<(VertexId, u32)>,
-    search: Search,
+    search: BreadthFirst,
     distances: Distances,
 }
 
-impl Fences {
+impl BoundaryIndex {
     pub(super) fn new(radius: u32) -> Self {
-        let (by_centre, by_outsider, beacons, marks, search, distances) = Default::default();
-        Self { radius, by_centre, by_outsider, beacons, marks, search, distances }
+        let (by_centre, by_outsider, landmarks, marks, search, distances) = Default::default();
+        Self { radius, by_centre, by_outsider, landmarks, marks, search, distances }
     }
 
-    /// Replaces the fences of a centre.
+    /// Replaces the boundary pairs of a centre.
     pub(super) fn set(
         &mut self,
         centre: VertexId,
-        border: &Border,
+        boundary: &BallBoundary,
         graph: &Neighbours,
         timer: &mut Timer,
     ) -> Result<(), OutOfTime> {
         let old: Vec<_> = self.by_centre.get(centre).iter().collect();
-        compare(&old, &border.outside, |outsider, present| {
+        compare(&old, &boundary.outside, |outsider, present| {
             if present {
                 self.by_centre.insert(centre, outsider);
                 self.by_outsider.insert(outsider, centre);
             } else {
                 self.by_centre.remove(centre, outsider);
                 self.by_outsider.remove(outsider, centre);
-                self.put_out_if_unused(outsider);
+                self.drop_if_unused(outsider);
             }
         });
-        self.put_out_if_unused(centre);
-        let outer_reach = self.radius - border.reach;
-        let outsiders = border.outside.iter().map(|&outsider| (outsider, outer_reach));
-        for (end, reach) in outsiders.chain([(centre, border.reach)]) {
-            if reach > self.beacons.get(&end).map_or(0, |beacon| beacon.reach) {
+        self.drop_if_unused(centre);
+        let outer_reach = self.radius - boundary.reach;
+        let outsiders = boundary.outside.iter().map(|&outsider| (outsider, outer_reach));
+        for (end, reach) in outsiders.chain([(centre, boundary.reach)]) {
+            if reach > self.landmarks.get(&end).map_or(0, |landmark| landmark.reach) {
                 let marks = self.search.around(end, reach - 1, graph, timer)?;
-                self.replace(end, Beacon { reach, limit: 2 * marks.len() + SLACK, marks });
+                self.replace(end, Landmark { reach, limit: 2 * marks.len() + SLACK, marks });
             }
         }
         Ok(())
     }
 
     /// Takes in a new edge, seen from its end `near`. Appends the centres whose balls must be redone.
-    pub(super) fn cross(
+    pub(super) fn insert_edge(
         &mut self,
         (near, far): (VertexId, VertexId),
         graph: &Neighbours,
@@ -106,13 +107,13 @@ impl Fences {
             for centre in self.by_outsider.get(end).iter() {
                 centres.extend(self.distances.within(rest, centre, graph, timer)?.map(|_| centre));
             }
-            let Beacon { reach, limit, .. } = self.beacons[&end];
+            let Landmark { reach, limit, .. } = self.landmarks[&end];
             if distance + 1 < reach {
                 let marks = self.search.around(end, reach - 1, graph, timer)?;
                 if marks.len() <= limit {
-                    self.replace(end, Beacon { reach, marks, limit });
+                    self.replace(end, Landmark { reach, marks, limit });
                 } else {
-                    self.replace(end, Beacon::default());
+                    self.replace(end, Landmark::default());
                     centres.extend(self.by_outsider.get(end).iter().chain([end]));
                 }
             }
@@ -120,14 +121,14 @@ impl Fences {
         Ok(())
     }
 
-    fn put_out_if_unused(&mut self, end: VertexId) {
+    fn drop_if_unused(&mut self, end: VertexId) {
         if self.by_centre.get(end).is_empty() && self.by_outsider.get(end).is_empty() {
-            self.replace(end, Beacon::default());
+            self.replace(end, Landmark::default());
         }
     }
 
-    fn replace(&mut self, end: VertexId, new: Beacon) {
-        let old = self.beacons.remove(&end).unwrap_or_default();
+    fn replace(&mut self, end: VertexId, new: Landmark) {
+        let old = self.landmarks.remove(&end).unwrap_or_default();
         compare(&old.marks, &new.marks, |(vertex, distance), present| {
             if present {
                 self.marks.insert(vertex, (end, distance));
@@ -136,7 +137,7 @@ impl Fences {
             }
         });
         if new.reach > 0 {
-            self.beacons.insert(end, new);
+            self.landmarks.insert(end, new);
         }
     }
 }
