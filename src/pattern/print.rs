@@ -46,7 +46,7 @@ impl Query {
 
     /// One of the joint conditions.
     pub(crate) fn show_condition<'a>(&'a self, condition: &'a Condition) -> impl Display + 'a {
-        shown(move |f| Writer { query: self, this: "" }.write(f, &condition.expr))
+        shown(move |f| ExprWriter { query: self, this: "" }.write(f, &condition.expr))
     }
 
     fn write_match(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -100,7 +100,7 @@ impl Query {
         for condition in filter.conditions.iter().filter(|condition| condition.inline) {
             if let [Expr::Read(_, field), value] = condition.expr.operands() {
                 write!(f, "{}{}: ", std::mem::replace(&mut separator, ", "), Identifier(field.key()))?;
-                Writer { query: self, this: "" }.write(f, value)?;
+                ExprWriter { query: self, this: "" }.write(f, value)?;
             }
         }
         if separator == ", " { f.write_char('}') } else { Ok(()) }
@@ -119,7 +119,7 @@ impl Query {
         let mut separator = " WHERE ";
         for (this, condition) in own.chain(self.joint.iter().map(|condition| ("", condition))) {
             f.write_str(std::mem::replace(&mut separator, " AND "))?;
-            Writer { query: self, this }.write_above(
+            ExprWriter { query: self, this }.write_above(
                 f,
                 &condition.expr,
                 Precedence::Chain(Connective::And),
@@ -134,13 +134,13 @@ impl Query {
 
 /// Writes expressions with at most one bracket per level of the tree, which keeps the text
 /// within the parser's limit on nesting.
-struct Writer<'a> {
+struct ExprWriter<'a> {
     query: &'a Query,
     /// The name of [`Subject::This`].
     this: &'a str,
 }
 
-impl Writer<'_> {
+impl ExprWriter<'_> {
     fn write(&self, f: &mut Formatter<'_>, expr: &Expr) -> fmt::Result {
         let level = expr.precedence();
         match expr {

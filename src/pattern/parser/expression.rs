@@ -1,8 +1,8 @@
 //! Expressions, one function per level of precedence, loosest first.
 
-use super::lexer::{Kind, Token};
-use super::path::Element;
-use super::state::Parser;
+use super::lexer::{Token, TokenKind};
+use super::path::ElementKind;
+use super::state::QueryParser;
 use super::{literal, types};
 use crate::Error;
 use crate::pattern::Subject;
@@ -39,13 +39,13 @@ pub(super) fn is_aggregation(token: Token<'_>) -> bool {
 
 type Parsed = Result<Expr, Error>;
 
-impl Parser<'_> {
+impl QueryParser<'_> {
     /// What follows `WHERE`.
     pub(super) fn condition(&mut self) -> Parsed {
         let start = self.token;
         let expr = self.expression()?;
         // A stray symbol after it is the real mistake, and the caller names that.
-        if self.token.kind == Kind::End || self.token.kind == Kind::Word || self.token.is(";") {
+        if self.token.kind == TokenKind::End || self.token.kind == TokenKind::Word || self.token.is(";") {
             types::check_condition(&expr).map_err(|cause| self.error(start, cause))?;
         }
         Ok(expr)
@@ -119,7 +119,7 @@ impl Parser<'_> {
         let mut ahead = self.upcoming();
         let mut next = |test: &dyn Fn(Token<'_>) -> bool| ahead.next().is_some_and(test);
         let vertex = |token: Token<'_>| {
-            let name = if token.kind == Kind::BackQuoted { token.inside() } else { token.text };
+            let name = if token.kind == TokenKind::BackQuoted { token.inside() } else { token.text };
             token.is_name()
                 && keyword_constant(token).is_none()
                 && matches!(self.names.get(name), Some(Subject::Vertex(_)))
@@ -174,7 +174,7 @@ impl Parser<'_> {
             return Ok(None);
         }
         let token = self.token;
-        if token.kind != Kind::Text {
+        if token.kind != TokenKind::Text {
             return Err(self.unexpected("a regular expression in quotes"));
         }
         self.advance();
@@ -210,7 +210,7 @@ impl Parser<'_> {
         while self.token.is("-") || self.token.is("+") {
             minuses += usize::from(self.advance().is("-"));
         }
-        let operand = if self.token.kind == Kind::Number {
+        let operand = if self.token.kind == TokenKind::Number {
             let token = self.advance();
             let sign = if std::mem::take(&mut minuses) % 2 == 1 { "-" } else { "" };
             Expr::Constant(literal::number(sign, token.text).map_err(|cause| self.error(token, cause))?)
@@ -259,7 +259,7 @@ impl Parser<'_> {
 
     fn leaf(&mut self) -> Parsed {
         let (start, next) = (self.token, self.second());
-        if start.kind == Kind::Text {
+        if start.kind == TokenKind::Text {
             self.advance();
             let text = literal::text(start.inside()).map_err(|cause| self.error(start, cause))?;
             return Ok(Expr::Constant(Constant::Text(text)));
@@ -268,7 +268,8 @@ impl Parser<'_> {
             let subject = self.subject()?;
             self.advance();
             let key = self.name().ok_or_else(|| self.unexpected("a property name"))?;
-            let element = if matches!(subject, Subject::Edge(_)) { Element::Edge } else { Element::Vertex };
+            let element =
+                if matches!(subject, Subject::Edge(_)) { ElementKind::Edge } else { ElementKind::Vertex };
             return Ok(Expr::Read(subject, element.field(key)));
         }
         if let Some(constant) = keyword_constant(start) {

@@ -1,7 +1,7 @@
 //! Tokens, read on demand. Looking ahead is copying the lexer.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     /// A keyword or a name. No word is reserved: its place decides.
     Word,
     BackQuoted,
@@ -15,7 +15,7 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Token<'a> {
-    pub(super) kind: Kind,
+    pub(super) kind: TokenKind,
     /// As written, quotes included.
     pub(super) text: &'a str,
     pub(super) offset: usize,
@@ -24,11 +24,11 @@ pub(super) struct Token<'a> {
 impl Token<'_> {
     /// Whether this is the given symbol, or the given keyword in any letter case.
     pub(super) fn is(&self, spelling: &str) -> bool {
-        matches!(self.kind, Kind::Word | Kind::Symbol) && self.text.eq_ignore_ascii_case(spelling)
+        matches!(self.kind, TokenKind::Word | TokenKind::Symbol) && self.text.eq_ignore_ascii_case(spelling)
     }
 
     pub(super) fn is_name(&self) -> bool {
-        matches!(self.kind, Kind::Word | Kind::BackQuoted)
+        matches!(self.kind, TokenKind::Word | TokenKind::BackQuoted)
     }
 
     /// What stands between the quotes of a text or a back-quoted name.
@@ -65,20 +65,24 @@ impl<'a> Lexer<'a> {
         self.skip_blanks();
         let rest = self.rest;
         let closed = |kind, length: Option<usize>| {
-            length.map_or((Kind::Unclosed, rest.len()), |length| (kind, length))
+            length.map_or((TokenKind::Unclosed, rest.len()), |length| (kind, length))
         };
         let (kind, length) = match rest.chars().next() {
-            None => (Kind::End, 0),
-            Some('`') => closed(Kind::BackQuoted, back_quoted_length(rest)),
-            Some('\'' | '"') => closed(Kind::Text, text_length(rest.as_bytes())),
+            None => (TokenKind::End, 0),
+            Some('`') => closed(TokenKind::BackQuoted, back_quoted_length(rest)),
+            Some('\'' | '"') => closed(TokenKind::Text, text_length(rest.as_bytes())),
             Some(c) if starts_word(c) => {
-                (Kind::Word, rest.find(|c| !continues_word(c)).unwrap_or(rest.len()))
+                (TokenKind::Word, rest.find(|c| !continues_word(c)).unwrap_or(rest.len()))
             }
             Some(c) => match rest.as_bytes() {
-                [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => (Kind::Number, number_length(rest.as_bytes())),
-                [b'/', b'*', ..] => (Kind::Unclosed, rest.len()),
-                [b'<', b'>' | b'=', ..] | [b'>' | b'!', b'=', ..] | [b'=', b'~', ..] => (Kind::Symbol, 2),
-                _ => (Kind::Symbol, c.len_utf8()),
+                [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
+                    (TokenKind::Number, number_length(rest.as_bytes()))
+                }
+                [b'/', b'*', ..] => (TokenKind::Unclosed, rest.len()),
+                [b'<', b'>' | b'=', ..] | [b'>' | b'!', b'=', ..] | [b'=', b'~', ..] => {
+                    (TokenKind::Symbol, 2)
+                }
+                _ => (TokenKind::Symbol, c.len_utf8()),
             },
         };
         self.rest = &rest[length..];

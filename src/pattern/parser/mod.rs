@@ -10,9 +10,9 @@ mod path;
 mod state;
 mod types;
 
-use lexer::Kind;
+use lexer::TokenKind;
 pub(super) use lexer::is_word;
-use state::Parser;
+use state::QueryParser;
 
 use super::condition::{Connective, Expr, Unary};
 use super::{Condition, Filter, Query, Subject};
@@ -22,13 +22,13 @@ use crate::graph::Text;
 impl Query {
     /// Parses Cypher. The result may still fail [`Pattern::validate`](super::Pattern::validate).
     pub(crate) fn parse(text: &str) -> Result<Self, Error> {
-        let mut parser = Parser::new(text);
+        let mut parser = QueryParser::new(text);
         let conjuncts = parser.clauses()?;
         parser.finish(conjuncts)
     }
 }
 
-impl Parser<'_> {
+impl QueryParser<'_> {
     /// Reads the whole text and returns the conjuncts of `WHERE`.
     fn clauses(&mut self) -> Result<Vec<Expr>, Error> {
         let mut conjuncts = Vec::new();
@@ -53,14 +53,14 @@ impl Parser<'_> {
             expected = "the end of the pattern";
         }
         self.eat(";");
-        if self.token.kind == Kind::End { Ok(conjuncts) } else { Err(self.unexpected(expected)) }
+        if self.token.kind == TokenKind::End { Ok(conjuncts) } else { Err(self.unexpected(expected)) }
     }
 
     fn return_all(&mut self) -> Result<(), Error> {
         if self.eat("*") && !self.token.is(",") {
             return Ok(());
         }
-        let mut ahead = self.upcoming().take_while(|token| token.kind != Kind::End).peekable();
+        let mut ahead = self.upcoming().take_while(|token| token.kind != TokenKind::End).peekable();
         while let Some(token) = ahead.next() {
             if expression::is_aggregation(token) && ahead.peek().is_some_and(|next| next.is("(")) {
                 return Err(self.refuse_function(token));

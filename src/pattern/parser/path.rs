@@ -1,7 +1,7 @@
 //! Paths: those of `MATCH`, and the edge tests of `WHERE`.
 
-use super::lexer::{Kind, Token};
-use super::state::Parser;
+use super::lexer::{Token, TokenKind};
+use super::state::QueryParser;
 use crate::Error;
 use crate::graph::Text;
 use crate::pattern::condition::{Binary, Connective, Expr, Field};
@@ -9,12 +9,12 @@ use crate::pattern::print::Identifier;
 use crate::pattern::{Condition, Filter, PatternEdge, Subject, Variable};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Element {
+pub(super) enum ElementKind {
     Vertex,
     Edge,
 }
 
-impl Element {
+impl ElementKind {
     pub(super) fn field(self, key: Text) -> Field {
         match key.as_str() {
             "id" => Field::Id,
@@ -40,7 +40,7 @@ impl Arrow {
     }
 }
 
-impl Parser<'_> {
+impl QueryParser<'_> {
     pub(super) fn paths(&mut self) -> Result<(), Error> {
         loop {
             self.path()?;
@@ -84,7 +84,7 @@ impl Parser<'_> {
         }
         let name = self.name();
         let index = self.declare(name, start)?;
-        let Filter { mut labels, conditions } = self.filter(Element::Vertex)?;
+        let Filter { mut labels, conditions } = self.filter(ElementKind::Vertex)?;
         self.expect(")")?;
         let Variable { name, filter: known } = &mut self.query.variables[index];
         known.conditions.extend(conditions);
@@ -131,7 +131,7 @@ impl Parser<'_> {
         let (mut name, mut filter) = (None, Filter::default());
         if self.eat("[") {
             name = self.name();
-            filter = self.filter(Element::Edge)?;
+            filter = self.filter(ElementKind::Edge)?;
             self.expect("]")?;
         }
         if !self.eat("-") {
@@ -149,9 +149,9 @@ impl Parser<'_> {
     }
 
     /// The labels and the map inside an element's brackets.
-    fn filter(&mut self, element: Element) -> Result<Filter, Error> {
+    fn filter(&mut self, element: ElementKind) -> Result<Filter, Error> {
         let labels = if self.eat(":") { self.labels()? } else { Vec::new() };
-        if element == Element::Edge && self.token.is("*") {
+        if element == ElementKind::Edge && self.token.is("*") {
             return Err(self.variable_length());
         }
         let conditions = if self.eat("{") { self.map(element)? } else { Vec::new() };
@@ -167,7 +167,7 @@ impl Parser<'_> {
             labels.push(match self.name() {
                 Some(name) => name,
                 // Labels in the graph format are numbers.
-                None if self.token.kind == Kind::Number => self.advance().text.into(),
+                None if self.token.kind == TokenKind::Number => self.advance().text.into(),
                 None if ["!", "%", "("].iter().any(|symbol| self.token.is(symbol)) => {
                     return Err(self.error(self.token, "label expressions other than A|B are not supported"));
                 }
@@ -189,7 +189,7 @@ impl Parser<'_> {
 
     /// A map's values are trees of their own, so their nesting counts from zero. They hold no
     /// edge test and so no further map.
-    fn map(&mut self, element: Element) -> Result<Vec<Condition>, Error> {
+    fn map(&mut self, element: ElementKind) -> Result<Vec<Condition>, Error> {
         let outer_nesting = std::mem::take(&mut self.nesting);
         self.in_map = true;
         let conditions = self.separated("}", |parser| {

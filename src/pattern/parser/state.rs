@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::lexer::{Kind, Lexer, Token};
+use super::lexer::{Lexer, Token, TokenKind};
 use super::literal;
 use crate::Error;
 use crate::graph::Text;
@@ -29,7 +29,7 @@ const OTHER_CLAUSES: [&str; 17] = [
     "USE",
 ];
 
-pub(super) struct Parser<'a> {
+pub(super) struct QueryParser<'a> {
     /// The next token to be taken. The lexer stands after it.
     pub(super) token: Token<'a>,
     pub(super) lexer: Lexer<'a>,
@@ -42,7 +42,7 @@ pub(super) struct Parser<'a> {
     pub(super) in_map: bool,
 }
 
-impl<'a> Parser<'a> {
+impl<'a> QueryParser<'a> {
     pub(super) fn new(text: &'a str) -> Self {
         let mut lexer = Lexer::new(text);
         Self {
@@ -86,7 +86,7 @@ impl<'a> Parser<'a> {
     pub(super) fn name(&mut self) -> Option<Text> {
         self.token.is_name().then(|| {
             let token = self.advance();
-            if token.kind == Kind::Word {
+            if token.kind == TokenKind::Word {
                 token.text.into()
             } else {
                 token.inside().replace("``", "`").into()
@@ -109,9 +109,9 @@ impl<'a> Parser<'a> {
             OTHER_CLAUSES.iter().find(|clause| clause.split(' ').next().is_some_and(|word| token.is(word)));
         let cause = match (token.kind, clause) {
             (_, Some(clause)) => format!("{clause} is not supported: a pattern is MATCH and WHERE alone"),
-            (Kind::End, _) => format!("expected {expected}, but the pattern ends here"),
-            (Kind::Unclosed, _) if token.text.starts_with('/') => "this comment is never closed".into(),
-            (Kind::Unclosed, _) => "this quote is never closed".into(),
+            (TokenKind::End, _) => format!("expected {expected}, but the pattern ends here"),
+            (TokenKind::Unclosed, _) if token.text.starts_with('/') => "this comment is never closed".into(),
+            (TokenKind::Unclosed, _) => "this quote is never closed".into(),
             _ if token.is("$") => "parameters are not supported: write the value itself".into(),
             _ if token.is("^") => "the power operator ^ is not supported".into(),
             _ => format!("expected {expected}, found {:?}", token.text.chars().take(40).collect::<String>()),

@@ -5,15 +5,15 @@
 //! nodes to another carries the one colouring to the other, so unequal colourings prove that
 //! there is none. Hashes only prune: every renaming is checked link by link before it is returned.
 
-mod diagram;
+mod graph;
 
-use diagram::Diagram;
+use graph::ColouredGraph;
 
 use super::Query;
 
 /// A group of renamings of a query's variables. It is searched, never listed.
 pub(crate) struct Symmetry {
-    diagram: Diagram,
+    graph: ColouredGraph,
     /// The colouring with nothing singled out.
     base: Colouring,
     chain: Vec<u128>,
@@ -25,7 +25,7 @@ impl Symmetry {
     /// The renamings that keep labels and the set of `MATCH` edges, whatever the conditions say.
     /// Matches that differ by one of these are one occurrence.
     pub(crate) fn of_structure(query: &Query, undirected: bool) -> Self {
-        Self::new(Diagram::of_structure(query, undirected))
+        Self::new(ColouredGraph::of_structure(query, undirected))
     }
 
     /// The renamings that keep everything, conditions and absent edges too, so that each turns
@@ -33,20 +33,20 @@ impl Symmetry {
     ///
     /// Conditions are compared as written, up to the order of operands where it cannot matter.
     pub(crate) fn of_query(query: &Query, undirected: bool) -> Self {
-        Self::new(Diagram::of_query(query, undirected))
+        Self::new(ColouredGraph::of_query(query, undirected))
     }
 
     /// A renaming `to` of the group with `to[from] == onto` for every `(from, onto)` given.
     pub(crate) fn extend(&self, pairs: &[(usize, usize)]) -> Option<Vec<usize>> {
         if pairs.iter().all(|(from, onto)| from == onto) {
-            return Some((0..self.diagram.variables).collect());
+            return Some((0..self.graph.variables).collect());
         }
         if pairs.iter().any(|&(from, onto)| self.orbits[from] >> onto & 1 == 0) {
             return None;
         }
-        let left = self.base.single_out(&self.diagram, pairs.iter().map(|pair| pair.0));
-        let right = self.base.single_out(&self.diagram, pairs.iter().map(|pair| pair.1));
-        search(&self.diagram, &left, &right)
+        let left = self.base.single_out(&self.graph, pairs.iter().map(|pair| pair.0));
+        let right = self.base.single_out(&self.graph, pairs.iter().map(|pair| pair.1));
+        search(&self.graph, &left, &right)
     }
 
     /// Entry `i` is the set of variables that `i` is sent to by the renamings that fix every
@@ -57,33 +57,33 @@ impl Symmetry {
 
     /// Works from the last variable to the first. A renaming found for a later one fixes more
     /// than an earlier one asks, so it is reused, and fewer than one per variable is ever found.
-    fn new(diagram: Diagram) -> Self {
-        let count = diagram.variables;
+    fn new(graph: ColouredGraph) -> Self {
+        let count = graph.variables;
         let base =
-            Colouring::refined(&diagram, diagram.colours.iter().map(|&colour| mix(colour.into())).collect());
+            Colouring::refined(&graph, graph.colours.iter().map(|&colour| mix(colour.into())).collect());
         let mut with_fixed = vec![base.clone()];
         for variable in 0..count {
             let last = &with_fixed[variable];
-            let alone = last.alike(&diagram, last.0[variable]).count() == 1;
-            with_fixed.push(if alone { last.clone() } else { last.single_out(&diagram, [variable]) });
+            let alone = last.alike(&graph, last.0[variable]).count() == 1;
+            with_fixed.push(if alone { last.clone() } else { last.single_out(&graph, [variable]) });
         }
         let mut orbits: Vec<u128> = (0..count).map(|variable| 1 << variable).collect();
         let mut chain = orbits.clone();
         for variable in (0..count).rev() {
             let before = &with_fixed[variable];
             let mut ruled_out = 0;
-            for onto in before.alike(&diagram, before.0[variable]) {
+            for onto in before.alike(&graph, before.0[variable]) {
                 if (orbits[variable] | ruled_out) & orbits[onto] != 0 {
                     continue;
                 }
-                match search(&diagram, &with_fixed[variable + 1], &before.single_out(&diagram, [onto])) {
+                match search(&graph, &with_fixed[variable + 1], &before.single_out(&graph, [onto])) {
                     Some(to) => merge_orbits(&mut orbits, &to),
                     None => ruled_out |= orbits[onto],
                 }
             }
             chain[variable] = orbits[variable];
         }
-        Self { diagram, base, chain, orbits }
+        Self { graph, base, chain, orbits }
     }
 }
 
@@ -97,21 +97,20 @@ fn merge_orbits(orbits: &mut [u128], to: &[usize]) {
 }
 
 /// A symmetry that carries `left` to `right`. Each level singles out one more variable.
-fn search(diagram: &Diagram, left: &Colouring, right: &Colouring) -> Option<Vec<usize>> {
+fn search(graph: &ColouredGraph, left: &Colouring, right: &Colouring) -> Option<Vec<usize>> {
     let mut guess = left.pair_with(right)?;
-    if diagram.is_kept_by(&guess) {
-        guess.truncate(diagram.variables);
+    if graph.is_kept_by(&guess) {
+        guess.truncate(graph.variables);
         return Some(guess);
     }
     // Variables that have to move come first. Branching on the others would repeat one failure
     // for each of their arrangements.
-    let open =
-        (0..diagram.variables).filter(|&variable| left.alike(diagram, left.0[variable]).nth(1).is_some());
+    let open = (0..graph.variables).filter(|&variable| left.alike(graph, left.0[variable]).nth(1).is_some());
     let from = open.min_by_key(|&variable| guess[variable] == variable)?;
-    let narrower = left.single_out(diagram, [from]);
+    let narrower = left.single_out(graph, [from]);
     right
-        .alike(diagram, left.0[from])
-        .find_map(|onto| search(diagram, &narrower, &right.single_out(diagram, [onto])))
+        .alike(graph, left.0[from])
+        .find_map(|onto| search(graph, &narrower, &right.single_out(graph, [onto])))
 }
 
 #[derive(Clone)]
@@ -119,7 +118,7 @@ struct Colouring(Vec<u64>);
 
 impl Colouring {
     /// Mixes in the neighbours' hashes until that tells no more nodes apart.
-    fn refined(diagram: &Diagram, mut hashes: Vec<u64>) -> Self {
+    fn refined(graph: &ColouredGraph, mut hashes: Vec<u64>) -> Self {
         let mut classes = count_different(&hashes);
         while classes < hashes.len() {
             let seen_from = |(links, own): (&Vec<(usize, u32)>, &u64)| {
@@ -128,7 +127,7 @@ impl Colouring {
                 };
                 mix(links.iter().fold(own.rotate_left(32), add))
             };
-            let next: Vec<_> = diagram.links.iter().zip(&hashes).map(seen_from).collect();
+            let next: Vec<_> = graph.links.iter().zip(&hashes).map(seen_from).collect();
             let finer = count_different(&next);
             if finer <= classes {
                 break;
@@ -138,19 +137,19 @@ impl Colouring {
         Self(hashes)
     }
 
-    fn single_out(&self, diagram: &Diagram, variables: impl IntoIterator<Item = usize>) -> Self {
+    fn single_out(&self, graph: &ColouredGraph, variables: impl IntoIterator<Item = usize>) -> Self {
         let mut hashes = self.0.clone();
         // Hashes can outlast a step unchanged, so the mark has to differ from step to step.
         let step = (count_different(&hashes) as u64) << 32;
         for (variable, turn) in variables.into_iter().zip(step..) {
             hashes[variable] = mix(hashes[variable] ^ mix(turn));
         }
-        Self::refined(diagram, hashes)
+        Self::refined(graph, hashes)
     }
 
     /// The variables with this hash.
-    fn alike<'a>(&'a self, diagram: &Diagram, hash: u64) -> impl Iterator<Item = usize> + use<'a> {
-        (0..diagram.variables).filter(move |&variable| self.0[variable] == hash)
+    fn alike<'a>(&'a self, graph: &ColouredGraph, hash: u64) -> impl Iterator<Item = usize> + use<'a> {
+        (0..graph.variables).filter(move |&variable| self.0[variable] == hash)
     }
 
     /// A permutation that carries these hashes to `other`'s and moves as few nodes as it can.

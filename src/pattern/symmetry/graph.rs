@@ -10,7 +10,7 @@ use crate::graph::Text;
 use crate::pattern::condition::{Binary, Connective, Constant, Expr, Field, Unary};
 use crate::pattern::{Filter, PatternEdge, Query, Subject};
 
-pub(super) struct Diagram {
+pub(super) struct ColouredGraph {
     pub(super) variables: usize,
     pub(super) colours: Vec<u32>,
     /// Per node, its (neighbour, link colour) pairs, sorted. Both ends list each link.
@@ -19,7 +19,7 @@ pub(super) struct Diagram {
 
 /// What a colour stands for.
 #[derive(PartialEq, Eq, Hash)]
-enum Meaning<'a> {
+enum ColourKey<'a> {
     Labels(&'a [Text]),
     Filter(&'a Filter),
     Absent(&'a Filter),
@@ -38,52 +38,53 @@ enum Meaning<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Order {
+enum OperandOrder {
     Matters,
     Free,
 }
 
-struct Builder<'a> {
+struct ColouredGraphBuilder<'a> {
     query: &'a Query,
     undirected: bool,
-    diagram: Diagram,
-    palette: HashMap<Meaning<'a>, u32>,
+    graph: ColouredGraph,
+    palette: HashMap<ColourKey<'a>, u32>,
     /// The node of each (colour, order matters, operands).
     terms: HashMap<(u32, bool, Vec<usize>), usize>,
     read_edges: HashMap<usize, usize>,
 }
 
-impl Diagram {
+impl ColouredGraph {
     pub(super) fn of_structure(query: &Query, undirected: bool) -> Self {
-        let mut builder = Builder::new(query, undirected, |filter| Meaning::Labels(&filter.labels));
+        let mut builder =
+            ColouredGraphBuilder::new(query, undirected, |filter| ColourKey::Labels(&filter.labels));
         for edge in &query.edges {
-            builder.link_ends(edge, Meaning::Labels(&edge.filter.labels));
+            builder.link_ends(edge, ColourKey::Labels(&edge.filter.labels));
         }
         builder.finish()
     }
 
     pub(super) fn of_query(query: &Query, undirected: bool) -> Self {
-        let mut builder = Builder::new(query, undirected, Meaning::Filter);
+        let mut builder = ColouredGraphBuilder::new(query, undirected, ColourKey::Filter);
         let read: foldhash::HashSet<_> =
             query.joint.iter().flat_map(|condition| condition.subjects()).collect();
         let mut parallel = HashMap::default();
         for (index, edge) in query.edges.iter().enumerate() {
             if read.contains(&Subject::Edge(index)) {
                 let (order, ends) = builder.ends(edge);
-                let rank = parallel.entry((order == Order::Free, ends, &edge.filter)).or_insert(0);
+                let rank = parallel.entry((order == OperandOrder::Free, ends, &edge.filter)).or_insert(0);
                 *rank += 1;
-                let node = builder.term(Meaning::ReadEdge(&edge.filter, *rank), order, ends.into());
+                let node = builder.term(ColourKey::ReadEdge(&edge.filter, *rank), order, ends.into());
                 builder.read_edges.insert(index, node);
             } else {
-                builder.link_ends(edge, Meaning::Filter(&edge.filter));
+                builder.link_ends(edge, ColourKey::Filter(&edge.filter));
             }
         }
         for edge in &query.absent {
-            builder.link_ends(edge, Meaning::Absent(&edge.filter));
+            builder.link_ends(edge, ColourKey::Absent(&edge.filter));
         }
         for condition in &query.joint {
             let root = builder.expression(&condition.expr);
-            builder.link(root, root, Order::Free, Meaning::Conjunct);
+            builder.link(root, root, OperandOrder::Free, ColourKey::Conjunct);
         }
         builder.finish()
     }
@@ -100,11 +101,12 @@ impl Diagram {
     }
 }
 
-impl<'a> Builder<'a> {
-    fn new(query: &'a Query, undirected: bool, meaning: fn(&'a Filter) -> Meaning<'a>) -> Self {
-        let diagram = Diagram { variables: query.variables.len(), colours: Vec::new(), links: Vec::new() };
+impl<'a> ColouredGraphBuilder<'a> {
+    fn new(query: &'a Query, undirected: bool, meaning: fn(&'a Filter) -> ColourKey<'a>) -> Self {
+        let graph =
+            ColouredGraph { variables: query.variables.len(), colours: Vec::new(), links: Vec::new() };
         let (palette, terms, read_edges) = Default::default();
-        let mut builder = Self { query, undirected, diagram, palette, terms, read_edges };
+        let mut builder = Self { query, undirected, graph, palette, terms, read_edges };
         for variable in &query.variables {
             let colour = builder.colour(meaning(&variable.filter));
             builder.node(colour);
@@ -112,52 +114,52 @@ impl<'a> Builder<'a> {
         builder
     }
 
-    fn finish(mut self) -> Diagram {
-        for links in &mut self.diagram.links {
+    fn finish(mut self) -> ColouredGraph {
+        for links in &mut self.graph.links {
             links.sort_unstable();
             links.dedup();
         }
-        self.diagram
+        self.graph
     }
 
-    fn colour(&mut self, meaning: Meaning<'a>) -> u32 {
+    fn colour(&mut self, meaning: ColourKey<'a>) -> u32 {
         let next = self.palette.len() as u32;
         *self.palette.entry(meaning).or_insert(next)
     }
 
     fn node(&mut self, colour: u32) -> usize {
-        self.diagram.colours.push(colour);
-        self.diagram.links.push(Vec::new());
-        self.diagram.links.len() - 1
+        self.graph.colours.push(colour);
+        self.graph.links.push(Vec::new());
+        self.graph.links.len() - 1
     }
 
-    fn link(&mut self, from: usize, to: usize, order: Order, meaning: Meaning<'a>) {
+    fn link(&mut self, from: usize, to: usize, order: OperandOrder, meaning: ColourKey<'a>) {
         let colour = 3 * self.colour(meaning);
         let (forward, backward) =
-            if order == Order::Free { (colour, colour) } else { (colour + 1, colour + 2) };
-        self.diagram.links[from].push((to, forward));
-        self.diagram.links[to].push((from, backward));
+            if order == OperandOrder::Free { (colour, colour) } else { (colour + 1, colour + 2) };
+        self.graph.links[from].push((to, forward));
+        self.graph.links[to].push((from, backward));
     }
 
-    fn ends(&self, edge: &PatternEdge) -> (Order, [usize; 2]) {
+    fn ends(&self, edge: &PatternEdge) -> (OperandOrder, [usize; 2]) {
         if edge.either || self.undirected || edge.src == edge.dst {
-            (Order::Free, [edge.src.min(edge.dst), edge.src.max(edge.dst)])
+            (OperandOrder::Free, [edge.src.min(edge.dst), edge.src.max(edge.dst)])
         } else {
-            (Order::Matters, [edge.src, edge.dst])
+            (OperandOrder::Matters, [edge.src, edge.dst])
         }
     }
 
-    fn link_ends(&mut self, edge: &PatternEdge, meaning: Meaning<'a>) {
+    fn link_ends(&mut self, edge: &PatternEdge, meaning: ColourKey<'a>) {
         let (order, [src, dst]) = self.ends(edge);
         self.link(src, dst, order, meaning);
     }
 
     /// The one node that stands for `meaning` applied to `operands`.
-    fn term(&mut self, meaning: Meaning<'a>, order: Order, mut operands: Vec<usize>) -> usize {
-        if order == Order::Free {
+    fn term(&mut self, meaning: ColourKey<'a>, order: OperandOrder, mut operands: Vec<usize>) -> usize {
+        if order == OperandOrder::Free {
             operands.sort_unstable();
         }
-        let key = (self.colour(meaning), order == Order::Matters, operands);
+        let key = (self.colour(meaning), order == OperandOrder::Matters, operands);
         if let Some(&node) = self.terms.get(&key) {
             return node;
         }
@@ -165,8 +167,8 @@ impl<'a> Builder<'a> {
         let mut repeat = 0;
         for (index, &operand) in key.2.iter().enumerate() {
             repeat = if index > 0 && key.2[index - 1] == operand { repeat + 1 } else { 0 };
-            let place = if order == Order::Free { 0 } else { index + 1 };
-            self.link(node, operand, Order::Matters, Meaning::Operand(place, repeat));
+            let place = if order == OperandOrder::Free { 0 } else { index + 1 };
+            self.link(node, operand, OperandOrder::Matters, ColourKey::Operand(place, repeat));
         }
         self.terms.insert(key, node);
         node
@@ -175,33 +177,33 @@ impl<'a> Builder<'a> {
     fn expression(&mut self, expr: &'a Expr) -> usize {
         let mut operands: Vec<_> = expr.operands().iter().map(|operand| self.expression(operand)).collect();
         let (meaning, order) = match expr {
-            Expr::Constant(constant) => (Meaning::Constant(constant), Order::Matters),
+            Expr::Constant(constant) => (ColourKey::Constant(constant), OperandOrder::Matters),
             Expr::Read(subject, field) => {
                 operands.push(match subject {
                     Subject::Vertex(variable) => *variable,
                     Subject::Edge(edge) => self.read_edges[edge],
                     Subject::This => unreachable!("a joint condition names its elements"),
                 });
-                (Meaning::Read(field), Order::Matters)
+                (ColourKey::Read(field), OperandOrder::Matters)
             }
             Expr::Probe(index) => {
                 let edge = &self.query.probes[*index];
                 let (order, ends) = self.ends(edge);
                 operands.extend(ends);
-                (Meaning::Probe(&edge.filter), order)
+                (ColourKey::Probe(&edge.filter), order)
             }
-            Expr::List(_) => (Meaning::List, Order::Matters),
-            Expr::Unary(op, _) => (Meaning::Unary(op), Order::Matters),
-            Expr::Chain(connective, _) => (Meaning::Chain(*connective), Order::Free),
+            Expr::List(_) => (ColourKey::List, OperandOrder::Matters),
+            Expr::Unary(op, _) => (ColourKey::Unary(op), OperandOrder::Matters),
+            Expr::Chain(connective, _) => (ColourKey::Chain(*connective), OperandOrder::Free),
             Expr::Binary(op @ (Binary::Equal | Binary::NotEqual | Binary::Multiply), _) => {
-                (Meaning::Binary(*op), Order::Free)
+                (ColourKey::Binary(*op), OperandOrder::Free)
             }
             Expr::Binary(op @ (Binary::Greater | Binary::GreaterOrEqual), _) => {
                 operands.reverse();
                 let mirrored = if *op == Binary::Greater { Binary::Less } else { Binary::LessOrEqual };
-                (Meaning::Binary(mirrored), Order::Matters)
+                (ColourKey::Binary(mirrored), OperandOrder::Matters)
             }
-            Expr::Binary(op, _) => (Meaning::Binary(*op), Order::Matters),
+            Expr::Binary(op, _) => (ColourKey::Binary(*op), OperandOrder::Matters),
         };
         self.term(meaning, order, operands)
     }
