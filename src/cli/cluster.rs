@@ -28,14 +28,14 @@ pub(super) struct ClusterFlags {
 
 /// The command and the flags that give events their meaning. All processes must agree on them.
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
-pub(super) struct Terms<'a> {
+pub(super) struct AgreedFlags<'a> {
     pub(super) command: &'a str,
     pub(super) patterns: &'a PatternFlags,
     pub(super) data: &'a DataFlags,
     pub(super) engine: &'a EngineFlags,
 }
 
-type Outcome = Result<(), Failure>;
+type CommandResult = Result<(), Failure>;
 
 impl ClusterFlags {
     /// Whether this process only works for process 0.
@@ -50,7 +50,11 @@ impl ClusterFlags {
     }
 
     /// Calls `lead`, or works for the process that does and ends as it ends.
-    pub(super) fn join(&self, terms: &Terms<'_>, lead: impl FnOnce(Site) -> Outcome) -> Outcome {
+    pub(super) fn join(
+        &self,
+        terms: &AgreedFlags<'_>,
+        lead: impl FnOnce(Site) -> CommandResult,
+    ) -> CommandResult {
         match self.cluster.as_deref().zip(self.process) {
             Some((hosts, process)) => join(hosts, process, self.cluster_timeout, terms, lead),
             None => lead(Site::Local),
@@ -59,7 +63,13 @@ impl ClusterFlags {
 }
 
 #[cfg(not(feature = "cluster"))]
-fn join(_: &Path, _: usize, _: Duration, _: &Terms<'_>, _: impl FnOnce(Site) -> Outcome) -> Outcome {
+fn join(
+    _: &Path,
+    _: usize,
+    _: Duration,
+    _: &AgreedFlags<'_>,
+    _: impl FnOnce(Site) -> CommandResult,
+) -> CommandResult {
     Err(Failure::usage("this build has no --cluster: build motifwatch with `--features cluster`"))
 }
 
@@ -67,10 +77,10 @@ fn join(_: &Path, _: usize, _: Duration, _: &Terms<'_>, _: impl FnOnce(Site) -> 
 fn join(
     hosts: &Path,
     process: usize,
-    patience: Duration,
-    Terms { command, patterns, data, engine }: &Terms<'_>,
-    lead: impl FnOnce(Site) -> Outcome,
-) -> Outcome {
+    timeout: Duration,
+    AgreedFlags { command, patterns, data, engine }: &AgreedFlags<'_>,
+    lead: impl FnOnce(Site) -> CommandResult,
+) -> CommandResult {
     use crate::cluster::{self, Hosts, Membership};
 
     if engine.backend.demands_device() {
@@ -98,12 +108,12 @@ fn join(
         Failure::Run(cause).report();
         std::process::exit(1)
     };
-    let Some(crew) = cluster::join(&Membership { hosts, process, patience, terms, fail })? else {
+    let Some(pool) = cluster::join(&Membership { hosts, process, timeout, terms, fail })? else {
         return Ok(());
     };
-    let outcome = lead(Site::Cluster(crew.clone()));
+    let outcome = lead(Site::Cluster(pool.clone()));
     if matches!(outcome, Ok(()) | Err(Failure::ClosedPipe)) {
-        crew.succeed();
+        pool.succeed();
     }
     outcome
 }

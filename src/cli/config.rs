@@ -16,7 +16,7 @@ use crate::format;
 
 const PREFIX: &str = "MOTIFWATCH_";
 
-type Variables = HashMap<OsString, OsString>;
+type EnvVars = HashMap<OsString, OsString>;
 
 /// A flag's values from outside the command line.
 struct Setting<'a> {
@@ -37,7 +37,7 @@ pub(super) fn add_flag(command: Command) -> Command {
 pub(super) fn parse(
     root: Command,
     mut args: Vec<OsString>,
-    variables: &Variables,
+    variables: &EnvVars,
 ) -> Result<ArgMatches, Failure> {
     let starts = |text: &OsString, prefix: &str| text.as_encoded_bytes().starts_with(prefix.as_bytes());
     if !variables.keys().any(|name| starts(name, PREFIX)) && !args.iter().any(|arg| starts(arg, "--config")) {
@@ -77,7 +77,7 @@ fn settings<'a>(
     root: &Command,
     command: &'a Command,
     typed: &ArgMatches,
-    variables: &Variables,
+    variables: &EnvVars,
 ) -> Result<Vec<Setting<'a>>, Failure> {
     let variable = |key: &str| {
         let name = format!("{PREFIX}{}", key.to_uppercase().replace('-', "_"));

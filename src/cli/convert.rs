@@ -8,14 +8,14 @@ use crossbeam::channel::Receiver;
 use super::Failure;
 use super::feed::{Feed, Parsing};
 use super::flags::{OnError, ReadFlags};
-use super::progress::Progress;
+use super::progress::ProgressMeter;
 use crate::format::{self, Batch, ReadOptions, Reader};
 
 /// Print any accepted input as JSON Lines events
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   motifwatch convert payments.csv.gz | kcat -P -b localhost -t payments")]
-pub(super) struct Args {
+pub(super) struct ConvertArgs {
     /// The input; `-` is standard input
     #[arg(required_unless_present = "labels")]
     file: Option<PathBuf>,
@@ -36,7 +36,7 @@ pub(super) struct Args {
     read: ReadFlags,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: ConvertArgs) -> Result<(), Failure> {
     let options = args.read.options();
     for path in &args.labels {
         convert(path, options.for_labels(), args.on_error)?;
@@ -47,7 +47,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 
 fn convert(path: &Path, options: ReadOptions, on_error: OnError) -> Result<(), Failure> {
     let reader = Reader::open(path, options)?;
-    let mut progress = Progress::beside_output(&reader);
+    let mut progress = ProgressMeter::beside_output(&reader);
     let mut feed = Feed::new(reader, Parsing::Inline)?;
     let (mut batch, mut lines) = (Batch::default(), Vec::new());
     while feed.next(&mut batch, Receiver::recv)? {

@@ -12,7 +12,7 @@ use crate::monitor::{Initial, Silence};
 #[command(after_help = "Examples:
   motifwatch explain --query 'MATCH (a)-->(b)-->(c)-->(a)' --graph edges.csv
   motifwatch explain --pattern patterns/ --dot | dot -Tsvg > patterns.svg")]
-pub(super) struct Args {
+pub(super) struct ExplainArgs {
     /// Write a Graphviz drawing of the patterns instead
     #[arg(long)]
     dot: bool,
@@ -27,7 +27,7 @@ pub(super) struct Args {
     engine: EngineFlags,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: ExplainArgs) -> Result<(), Failure> {
     let mut monitor = Setup::new(&args.patterns, &args.data, &args.engine, None)?.load()?;
     if monitor.patterns().is_empty() {
         return Err(Failure::usage("nothing to explain: give --query TEXT or --pattern PATH"));

@@ -52,7 +52,7 @@ impl From<Error> for Failure {
 
 /// Goes to the log if the command has set one up.
 pub(super) fn warn(message: impl Display) {
-    super::progress::make_way(|| {
+    super::progress::with_bar_hidden(|| {
         if tracing::dispatcher::get_default(|log| log.is::<tracing::subscriber::NoSubscriber>()) {
             tell("warning", message);
         } else {

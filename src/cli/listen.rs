@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::Error;
-use crate::service::{self, Address, LogFormat, LogLevel, Observer, Token};
+use crate::service::{self, Address, BearerToken, LogFormat, LogLevel, Observer};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Watching")]
@@ -39,7 +39,7 @@ impl ListenArgs {
     pub(crate) fn start(&self) -> Result<Observer, Error> {
         self.start_logs()?;
         let Some(address) = self.listen else { return Ok(Observer::default()) };
-        let token = self.token_file.as_deref().map(Token::read).transpose()?;
+        let token = self.token_file.as_deref().map(BearerToken::read).transpose()?;
         Observer::listen(address, token)
     }
 }

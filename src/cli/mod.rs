@@ -1,7 +1,7 @@
 //! Parse flags, call, print.
 //!
-//! Each subcommand is a file with an `Args` and a `run`. Its flags can also be set by variables and
-//! by `--config` without doing anything: see `config`.
+//! Each subcommand is a file with a struct of its flags and a `run`. Its flags can also be set by
+//! variables and by `--config` without doing anything: see `config`.
 
 mod backend;
 mod cluster;
@@ -42,11 +42,11 @@ struct Cli {
 #[derive(clap::Subcommand)]
 enum Command {
     Run(Box<run::Args>),
-    Replay(Box<replay::Args>),
+    Replay(Box<replay::ReplayArgs>),
     #[cfg(feature = "kafka")]
-    Serve(Box<serve::Args>),
-    Explain(Box<explain::Args>),
-    Convert(convert::Args),
+    Serve(Box<serve::ServeArgs>),
+    Explain(Box<explain::ExplainArgs>),
+    Convert(convert::ConvertArgs),
     Generate(generate::Args),
     /// Print a script that completes commands and flags in a shell
     #[command(after_help = "Example:\n  source <(motifwatch completions bash)")]

@@ -8,27 +8,27 @@ use parking_lot::Mutex;
 
 use crate::format::{Batch, Reader};
 
-const PATIENCE: Duration = Duration::from_millis(500);
+const SHOW_AFTER: Duration = Duration::from_millis(500);
 
 /// The bar on the screen. There is one screen, and warnings come from anywhere.
 static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 /// Takes the bar off the screen while `write` runs.
-pub(super) fn make_way(write: impl FnOnce()) {
+pub(super) fn with_bar_hidden(write: impl FnOnce()) {
     match &*SHOWN.lock() {
         Some(bar) => bar.suspend(write),
         None => write(),
     }
 }
 
-pub(super) struct Progress {
+pub(super) struct ProgressMeter {
     name: String,
     /// `None` if no bar is to be shown.
     size: Option<u64>,
     began: Instant,
 }
 
-impl Progress {
+impl ProgressMeter {
     pub(super) fn new(reader: &Reader) -> Self {
         let size = reader.size().filter(|_| io::stderr().is_terminal());
         Self { name: reader.name().to_owned(), size, began: Instant::now() }
@@ -42,7 +42,7 @@ impl Progress {
     }
 
     pub(super) fn advance(&mut self, done: &Batch) {
-        let Some(size) = self.size.filter(|_| self.began.elapsed() > PATIENCE) else { return };
+        let Some(size) = self.size.filter(|_| self.began.elapsed() > SHOW_AFTER) else { return };
         let new_bar = || {
             let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left");
             let bar = ProgressBar::new(size).with_position(done.position).with_message(self.name.clone());
@@ -52,7 +52,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressMeter {
     fn drop(&mut self) {
         if let Some(bar) = SHOWN.lock().take() {
             bar.finish_and_clear();

@@ -8,12 +8,14 @@ use std::time::Duration;
 
 use super::failure::warn;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
-use super::progress::Progress;
+use super::progress::ProgressMeter;
 use super::run::warn_of_surprises;
 use super::setup::Setup;
 use super::{Failure, units};
 use crate::format::{ReadOptions, Reader};
-use crate::replay::{self, Checkpoints, Comparison, Difference, Plan, Report, SemanticsRow, Survey, Timing};
+use crate::replay::{
+    self, Checkpoints, Comparison, Mismatch, ReplayPlan, Report, SemanticsRow, StreamProfile, Timing,
+};
 use crate::{Error, Monitor};
 
 /// Run a stream incrementally and by full recomputation, check that they agree, and report both times
@@ -21,7 +23,7 @@ use crate::{Error, Monitor};
 #[command(after_help = "Examples:
   motifwatch replay --pattern ring.cypher --graph before.graph --events updates.graph
   motifwatch replay --compare-semantics --query 'MATCH (a:Lead)-->(b:Dev)-->(a)' --graph staff.csv")]
-pub(super) struct Args {
+pub(super) struct ReplayArgs {
     /// The stream; `-` is standard input [default: standard input, if no other input is given]
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -62,7 +64,7 @@ pub(super) struct Args {
 
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: ReplayArgs) -> Result<(), Failure> {
     let source = args.source()?;
     let options = args.data.read.options();
     let mut stream = source.open(options.clone())?;
@@ -81,38 +83,38 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let mut scout = Monitor::new(settings.clone());
     let mut monitor = Monitor::new(settings.clone()).with_device(args.engine.backend.device()?);
     let skipped = setup.feed(|events| scout.load(events).and(monitor.load(events)))?;
-    let survey = survey(&mut scout, stream, args.on_error)?;
+    let profile = profile(&mut scout, stream, args.on_error)?;
     warn_of_surprises(&scout, skipped);
     drop(scout);
-    if survey.events == 0 {
+    if profile.events == 0 {
         return Err(Error::new("the stream has no event to replay").into());
     }
-    let plan = Plan::new(&survey, args.compare, args.checkpoints);
-    let mut progress = Progress::new(&again);
+    let plan = ReplayPlan::new(&profile, args.compare, args.checkpoints);
+    let mut progress = ProgressMeter::new(&again);
     let report = replay::replay(monitor, &settings, &mut again, &plan, &mut |batch| progress.advance(batch))?;
     drop(progress);
 
-    let printed = if args.json { print_json(&report) } else { print(&report_text(&report, &survey, &args)) };
+    let printed = if args.json { print_json(&report) } else { print(&report_text(&report, &profile, &args)) };
     // A difference must not hide behind a closed pipe.
     verdict(report.difference).and(printed)
 }
 
-fn verdict(difference: Option<Difference>) -> Result<(), Failure> {
-    difference.map_or(Ok(()), |Difference { seq, pattern, cause }| {
+fn verdict(difference: Option<Mismatch>) -> Result<(), Failure> {
+    difference.map_or(Ok(()), |Mismatch { seq, pattern, cause }| {
         Err(Error::new(format!("the results of `{pattern}` differ after event {seq}: {cause}")).into())
     })
 }
 
-fn survey(monitor: &mut Monitor, mut stream: Reader, on_error: OnError) -> Result<Survey, Error> {
-    let mut progress = Progress::new(&stream);
-    Survey::take(monitor, &mut stream, |batch, rejected| {
+fn profile(monitor: &mut Monitor, mut stream: Reader, on_error: OnError) -> Result<StreamProfile, Error> {
+    let mut progress = ProgressMeter::new(&stream);
+    StreamProfile::measure(monitor, &mut stream, |batch, rejected| {
         batch.warnings.iter().for_each(warn);
         progress.advance(batch);
         rejected.into_iter().try_for_each(|error| on_error.reject(error))
     })
 }
 
-fn compare_semantics(args: &Args, mut setup: Setup, stream: Reader) -> Result<(), Failure> {
+fn compare_semantics(args: &ReplayArgs, mut setup: Setup, stream: Reader) -> Result<(), Failure> {
     if setup.patterns.len() != 1 {
         return Err(Failure::usage(
             "--compare-semantics needs exactly one pattern, from --query or --pattern",
@@ -121,7 +123,7 @@ fn compare_semantics(args: &Args, mut setup: Setup, stream: Reader) -> Result<()
     // The stream only builds the graph, so the pattern is not matched on the way.
     let (settings, (_, pattern)) = (setup.settings.clone(), setup.patterns.remove(0));
     let mut monitor = setup.load()?;
-    survey(&mut monitor, stream, args.on_error)?;
+    profile(&mut monitor, stream, args.on_error)?;
     let limit = args.time_limit.unwrap_or(TIME_LIMIT);
     let rows = replay::compare_semantics(&monitor.snapshot(), &pattern.query, &settings, limit);
     if args.json {
@@ -132,19 +134,19 @@ fn compare_semantics(args: &Args, mut setup: Setup, stream: Reader) -> Result<()
 }
 
 /// A stream that can be read more than once.
-enum Source {
+enum ReplaySource {
     File(PathBuf),
     /// What came through a pipe, and its name.
     Memory(String, Arc<[u8]>),
 }
 
-impl Args {
-    fn source(&self) -> Result<Source, Failure> {
+impl ReplayArgs {
+    fn source(&self) -> Result<ReplaySource, Failure> {
         let has_graph = !self.data.graph.is_empty() || !self.data.labels.is_empty();
         let path = match &self.events {
             Some(path) => path,
             None if has_graph && self.compare_semantics => {
-                return Ok(Source::Memory(String::new(), [].into()));
+                return Ok(ReplaySource::Memory(String::new(), [].into()));
             }
             None if has_graph || io::stdin().is_terminal() => {
                 return Err(Failure::usage("no stream to replay: give --events FILE"));
@@ -155,16 +157,16 @@ impl Args {
             let mut bytes = Vec::new();
             (Reader::STDIN.into(), io::stdin().read_to_end(&mut bytes).map(|_| bytes))
         } else if path.is_file() {
-            return Ok(Source::File(path.into()));
+            return Ok(ReplaySource::File(path.into()));
         } else {
             (path.display().to_string(), fs::read(path))
         };
         let bytes = bytes.map_err(|error| Error::new(format!("cannot read {name}: {error}")))?;
-        Ok(Source::Memory(name, bytes.into()))
+        Ok(ReplaySource::Memory(name, bytes.into()))
     }
 }
 
-impl Source {
+impl ReplaySource {
     fn open(&self, options: ReadOptions) -> Result<Reader, Error> {
         match self {
             Self::File(path) => Reader::open(path, options),
@@ -181,7 +183,7 @@ fn print_json(value: &impl serde::Serialize) -> Result<(), Failure> {
     print(&(serde_json::to_string(value).expect("a report has only text keys") + "\n"))
 }
 
-fn report_text(report: &Report, survey: &Survey, args: &Args) -> String {
+fn report_text(report: &Report, profile: &StreamProfile, args: &ReplayArgs) -> String {
     let row = |name: &str, timing: &Timing| {
         let times =
             [timing.seconds, timing.mean_seconds, timing.p50_seconds, timing.p99_seconds, timing.max_seconds];
@@ -221,7 +223,8 @@ fn report_text(report: &Report, survey: &Survey, args: &Args) -> String {
         Comparison::Counts => "Compared by count only, with no match listed",
     };
     if args.compare.is_none() && report.comparison != Comparison::Exact {
-        text += &format!(", as there are up to {} results and {} deltas", survey.most_results, survey.deltas);
+        text +=
+            &format!(", as there are up to {} results and {} deltas", profile.most_results, profile.deltas);
     }
     text + if report.difference.is_none() { ".\nThe results agree.\n" } else { ".\nThe results DIFFER.\n" }
 }
@@ -283,7 +286,7 @@ mod tests {
 
     #[test]
     fn a_difference_is_a_failure_at_run_time() {
-        let difference = Difference { seq: 7, pattern: "ring".into(), cause: "why".into() };
+        let difference = Mismatch { seq: 7, pattern: "ring".into(), cause: "why".into() };
         let Err(Failure::Run(error)) = verdict(Some(difference)) else { panic!("exit status 1 is due") };
         assert_eq!(error.to_string(), "the results of `ring` differ after event 7: why");
         assert!(verdict(None).is_ok());

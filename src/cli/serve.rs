@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::cluster::{ClusterFlags, Terms};
+use super::cluster::{AgreedFlags, ClusterFlags};
 use super::flags::{DataFlags, EngineFlags, PatternFlags};
 use super::listen::ListenArgs;
 use super::setup::Setup;
@@ -12,7 +12,7 @@ use crate::Error;
 use crate::cluster::Site;
 use crate::monitor::{Budget, Initial};
 use crate::service::Observer;
-use crate::service::kafka::{self, Clients, Config, OutputMode, Seed, Shard, Stop, Topics};
+use crate::service::kafka::{self, Clients, Config, OutputMode, PatternShard, SeedLoader, Stop, Topics};
 
 /// Watch a Kafka topic and publish the deltas to another, exactly once
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ use crate::service::kafka::{self, Clients, Config, OutputMode, Seed, Shard, Stop
     after_help = "Example:\n  motifwatch serve --brokers 127.0.0.1:9092 --data-topic payments --output-topic rings \\\n    \
     --query '(a)-[:PAYS]->(b)-[:PAYS]->(c)-[:PAYS]->(a)' --distinct --state state"
 )]
-pub(super) struct Args {
+pub(super) struct ServeArgs {
     /// Bootstrap servers, separated by commas
     #[arg(long, value_name = "HOST:PORT")]
     brokers: String,
@@ -55,7 +55,7 @@ pub(super) struct Args {
 
     /// Watch only the patterns whose names fall to shard I of N, counting from 0
     #[arg(long, value_name = "I/N", default_value = "0/1")]
-    shard: Shard,
+    shard: PatternShard,
 
     /// What a removed match becomes
     #[arg(long, value_name = "MODE", value_enum, default_value_t)]
@@ -119,7 +119,7 @@ fn time_or_zero(text: &str) -> Result<Duration, String> {
     if matches!(text, "0" | "0s") { Ok(Duration::ZERO) } else { units::duration(text) }
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: ServeArgs) -> Result<(), Failure> {
     let topics = Topics {
         data: args.data_topic.clone(),
         patterns: args.pattern_topic.clone(),
@@ -144,12 +144,19 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         false => "stopped before the stream began",
     };
     let stop = Stop::on_signals(observer.reporter(), farewell)?;
-    let terms = Terms { command: "serve", patterns: &args.patterns, data: &args.data, engine: &args.engine };
+    let terms =
+        AgreedFlags { command: "serve", patterns: &args.patterns, data: &args.data, engine: &args.engine };
     args.cluster.join(&terms, |site| serve_at(site, &args, topics, observer, &stop))
 }
 
 /// Only process 0 comes here, so only it needs Kafka's secrets.
-fn serve_at(site: Site, args: &Args, topics: Topics, observer: Observer, stop: &Stop) -> Result<(), Failure> {
+fn serve_at(
+    site: Site,
+    args: &ServeArgs,
+    topics: Topics,
+    observer: Observer,
+    stop: &Stop,
+) -> Result<(), Failure> {
     let clients = Clients::new(&args.brokers, &args.kafka).map_err(Failure::usage)?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, None)?;
     let config = Config {
@@ -171,7 +178,7 @@ fn serve_at(site: Site, args: &Args, topics: Topics, observer: Observer, stop: &
         initial: if args.skip_initial { Initial::Skip } else { Initial::Report },
         patterns: std::mem::take(&mut setup.patterns),
     };
-    let seed: Seed<'_> = Box::new(|load| match setup.feed(load) {
+    let seed: SeedLoader<'_> = Box::new(|load| match setup.feed(load) {
         Ok(_) | Err(Failure::ClosedPipe) => Ok(()),
         Err(Failure::Run(error)) => Err(error),
         Err(Failure::Usage(message)) => Err(Error::new(message)),

@@ -10,7 +10,7 @@ use crossbeam::channel::Receiver;
 use super::Failure;
 use super::feed::{Feed, Parsing};
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
-use super::progress::Progress;
+use super::progress::ProgressMeter;
 use crate::format::{self, Batch, Format, ReadOptions, Reader};
 use crate::graph::Text;
 use crate::monitor::{Op, Settings, Terse};
@@ -116,7 +116,7 @@ impl Setup {
         }
         let (mut batch, mut skipped) = (Batch::default(), 0);
         for reader in self.inputs {
-            let mut progress = Progress::new(&reader);
+            let mut progress = ProgressMeter::new(&reader);
             let mut feed = Feed::new(reader, Parsing::for_threads(self.settings.threads))?;
             while feed.next(&mut batch, Receiver::recv)? {
                 load_terse(target, &batch.terse);

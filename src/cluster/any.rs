@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 #[cfg(all(feature = "cluster", feature = "kafka"))]
-use super::leader::Image;
+use super::leader::ClusterSnapshot;
 #[cfg(feature = "cluster")]
-use super::{crew::Crew, leader::Leader};
+use super::{leader::Leader, pool::WorkerPool};
 #[cfg(feature = "kafka")]
 use crate::monitor::{Budget, Detail, Progress, Snapshot};
 use crate::monitor::{Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage};
@@ -17,7 +17,7 @@ use crate::{Error, Event, Monitor};
 pub(crate) enum Site {
     Local,
     #[cfg(feature = "cluster")]
-    Cluster(Crew),
+    Cluster(WorkerPool),
 }
 
 impl Site {
@@ -40,7 +40,7 @@ impl Site {
         match self {
             Self::Local => AnyMonitor::Local(Box::new(Monitor::new(settings))),
             #[cfg(feature = "cluster")]
-            Self::Cluster(crew) => AnyMonitor::Cluster(Box::new(Leader::new(crew.clone(), settings))),
+            Self::Cluster(pool) => AnyMonitor::Cluster(Box::new(Leader::new(pool.clone(), settings))),
         }
     }
 }
@@ -174,7 +174,7 @@ impl AnyMonitor {
 pub(crate) enum AnySnapshot {
     Local(Box<Snapshot>),
     #[cfg(feature = "cluster")]
-    Cluster(Image),
+    Cluster(ClusterSnapshot),
 }
 
 #[cfg(feature = "kafka")]
@@ -183,7 +183,7 @@ impl AnySnapshot {
         match self {
             Self::Local(snapshot) => &snapshot.progress,
             #[cfg(feature = "cluster")]
-            Self::Cluster(image) => &image.progress,
+            Self::Cluster(snapshot) => &snapshot.progress,
         }
     }
 
@@ -191,7 +191,7 @@ impl AnySnapshot {
         match self {
             Self::Local(snapshot) => Box::new(snapshot.events()),
             #[cfg(feature = "cluster")]
-            Self::Cluster(image) => Box::new(image.events()),
+            Self::Cluster(snapshot) => Box::new(snapshot.events()),
         }
     }
 }

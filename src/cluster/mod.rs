@@ -11,11 +11,11 @@
 
 mod any;
 #[cfg(feature = "cluster")]
-mod crew;
-#[cfg(feature = "cluster")]
 mod leader;
 #[cfg(feature = "cluster")]
 mod net;
+#[cfg(feature = "cluster")]
+mod pool;
 #[cfg(feature = "cluster")]
 mod wire;
 #[cfg(feature = "cluster")]
@@ -25,6 +25,6 @@ mod worker;
 pub(crate) use any::AnySnapshot;
 pub(crate) use any::{AnyMonitor, Site};
 #[cfg(feature = "cluster")]
-pub(crate) use crew::join;
-#[cfg(feature = "cluster")]
 pub(crate) use net::{Hosts, Membership};
+#[cfg(feature = "cluster")]
+pub(crate) use pool::join;

@@ -20,8 +20,8 @@ pub(super) fn format() -> u32 {
     }
     let files = checksum!(
         "wire.rs" "worker/mod.rs" "worker/adjacency.rs" "worker/backlog.rs" "worker/flow.rs"
-        "worker/harvest.rs" "worker/image.rs" "worker/index.rs" "worker/needs.rs" "worker/part.rs"
-        "worker/plan.rs" "worker/post.rs" "worker/relation.rs" "worker/search.rs" "worker/shard.rs"
+        "worker/output.rs" "worker/snapshot.rs" "worker/index.rs" "worker/constraints.rs" "worker/partition.rs"
+        "worker/plan.rs" "worker/exchange.rs" "worker/relation.rs" "worker/search.rs" "worker/shard.rs"
         "worker/side_spec.rs" "worker/sides.rs"
     );
     crc32fast::hash(files.map(u32::to_le_bytes).as_flattened())
@@ -47,14 +47,14 @@ pub(super) fn owner_of_id(id: &str, processes: usize) -> usize {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Command {
+pub(super) enum WorkerCommand {
     /// Start anew with an empty graph.
-    Reset(Rules),
+    Reset(GraphSettings),
     /// Number these ids. Vertices that are gone give their numbers back first.
     Resolve(Vec<Text>),
     /// Take the steps of so many events.
     Apply {
-        steps: Vec<Step>,
+        steps: Vec<RoundStep>,
         events: u32,
         removes_vertices: bool,
         demand: Demand,
@@ -68,7 +68,7 @@ pub(super) enum Command {
     /// Start watching a pattern, and report its results as added.
     Install {
         id: PatternId,
-        brief: Brief,
+        spec: QuerySpec,
         demand: Demand,
     },
     /// Stop watching a pattern, and report its results as removed.
@@ -76,28 +76,28 @@ pub(super) enum Command {
         id: PatternId,
         demand: Demand,
     },
-    /// Hand over a share of the rows that earlier commands listed.
-    Fetch(Vec<Heading>, Share),
+    /// Hand over a chunk of the rows that earlier commands listed.
+    Fetch(Vec<ResultKey>, ResultChunk),
     /// Free the pairs that no pattern needs any more, and the rows that were not fetched.
     Sweep,
     /// Give the ids of these vertices.
-    Spell(Vec<Number>),
-    Image(u64, ImageCommand),
-    Stop(Ending),
+    LookUpIds(Vec<Number>),
+    Snapshot(u64, SnapshotCommand),
+    Stop(LeaderExit),
 }
 
 /// How process 0 ends.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Ending {
+pub(super) enum LeaderExit {
     Success,
     Failure,
 }
 
 /// What can be done with a numbered copy of the graph.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum ImageCommand {
+pub(super) enum SnapshotCommand {
     Take,
-    /// Give the actions that rebuild this slice of the graph: the first, or the one after the last.
+    /// Give the mutations that rebuild this slice of the graph: the first, or the one after the last.
     Dump(usize),
     /// Give the ids of these vertices, and the labels of those that were never declared.
     Describe(Vec<Number>),
@@ -105,7 +105,7 @@ pub(super) enum ImageCommand {
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Rules {
+pub(super) struct GraphSettings {
     pub(super) undirected: bool,
     pub(super) edges_expire: bool,
     #[serde(with = "WireUnit")]
@@ -114,7 +114,7 @@ pub(super) struct Rules {
 
 /// A pattern that the leader has found fit for a cluster.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Brief {
+pub(super) struct QuerySpec {
     pub(super) query: String,
     pub(super) semantics: String,
     pub(super) distinct: bool,
@@ -146,7 +146,7 @@ impl Demand {
     /// How many rows more than the limit of matches may be listed to be compared.
     const SPARE: u64 = if cfg!(debug_assertions) { 1000 } else { 10_000_000 };
 
-    /// For a pattern with this [`Brief::least`].
+    /// For a pattern with this [`QuerySpec::least`].
     pub(super) fn at_least(self, least: Wanted) -> Self {
         Self {
             wanted: self.wanted.max(least),
@@ -164,22 +164,22 @@ impl Demand {
 /// One of `of` parts of some rows. Of rows that are compared, those that have the same vertices, in any
 /// order, are in the same part.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Share {
+pub(super) struct ResultChunk {
     pub(super) index: usize,
     pub(super) of: usize,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Step {
+pub(super) struct RoundStep {
     /// Its place among the steps of all workers in this round.
     pub(super) order: u32,
     pub(super) event: u32,
-    pub(super) action: Action,
+    pub(super) mutation: Mutation,
 }
 
 /// A change to the vertices of one worker. An edge takes one at each end.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Action {
+pub(super) enum Mutation {
     /// Remove the edges whose time is at or before these nanoseconds since the epoch.
     Expire(i128),
     Declare {
@@ -222,31 +222,35 @@ pub(super) struct Reply {
     pub(super) numbers: Vec<Number>,
     pub(super) ids: Vec<Text>,
     pub(super) labels: Vec<Option<Text>>,
-    pub(super) tallies: Vec<(Heading, Tally)>,
+    pub(super) counts: Vec<(ResultKey, ResultCounts)>,
     /// The event from which the joins were put off, because a worker held too many rows. All agree on it.
     pub(super) postponed: Option<u32>,
-    pub(super) rows: Vec<(Heading, Rows)>,
+    pub(super) rows: Vec<(ResultKey, DeltaRows)>,
     /// `None` past the last slice.
-    pub(super) dump: Option<Vec<Action>>,
-    pub(super) census: Census,
+    pub(super) dump: Option<Vec<Mutation>>,
+    pub(super) stats: WorkerStats,
 }
 
 impl Reply {
-    pub(super) fn census(replies: &[Self]) -> Census {
-        let sum = |of: fn(&Census) -> u64| replies.iter().map(|reply| of(&reply.census)).sum();
-        Census { vertices: sum(|c| c.vertices), edges: sum(|c| c.edges), bytes_sent: sum(|c| c.bytes_sent) }
+    pub(super) fn stats(replies: &[Self]) -> WorkerStats {
+        let sum = |of: fn(&WorkerStats) -> u64| replies.iter().map(|reply| of(&reply.stats)).sum();
+        WorkerStats {
+            vertices: sum(|c| c.vertices),
+            edges: sum(|c| c.edges),
+            bytes_sent: sum(|c| c.bytes_sent),
+        }
     }
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Census {
+pub(super) struct WorkerStats {
     pub(super) vertices: u64,
     pub(super) edges: u64,
     pub(super) bytes_sent: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Heading {
+pub(super) struct ResultKey {
     /// Counted from the round's first.
     pub(super) event: u32,
     pub(super) pattern: PatternId,
@@ -255,20 +259,20 @@ pub(super) struct Heading {
 }
 
 /// The results that were removed, then those that were added, row after row.
-pub(super) type Rows = [Vec<Number>; 2];
+pub(super) type DeltaRows = [Vec<Number>; 2];
 
 /// What was found. Each result is listed or counted, never both.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Tally {
-    /// Rows that wait for [`Command::Fetch`].
+pub(super) struct ResultCounts {
+    /// Rows that wait for [`WorkerCommand::Fetch`].
     pub(super) listed: u64,
     /// Removed, then added.
     pub(super) unlisted: [u64; 2],
-    /// The pattern was called off here, so its results from this event on are not whole.
-    pub(super) overrun: Option<Overrun>,
+    /// The pattern was cancelled here, so its results from this event on are not whole.
+    pub(super) overrun: Option<LimitExceeded>,
 }
 
-impl Tally {
+impl ResultCounts {
     pub(super) fn add(&mut self, other: Self) {
         self.listed += other.listed;
         self.unlisted = [0, 1].map(|sign| self.unlisted[sign] + other.unlisted[sign]);
@@ -278,7 +282,7 @@ impl Tally {
 
 /// The limit that was passed.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Overrun {
+pub(super) enum LimitExceeded {
     Matches(u64),
     Time(Duration),
 }

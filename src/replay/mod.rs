@@ -1,9 +1,9 @@
 //! Runs a stream incrementally and by full recomputation, and compares the two.
 //!
-//! The stream is read twice. A [`Survey`] only counts, which is quick whatever the number of
-//! matches, and from it a [`Plan`] settles how often to recompute and how closely to compare.
+//! The stream is read twice. A [`StreamProfile`] only counts, which is quick whatever the number of
+//! matches, and from it a [`ReplayPlan`] settles how often to recompute and how closely to compare.
 
-mod ledger;
+mod accumulator;
 mod plan;
 mod recompute;
 mod semantics;
@@ -13,12 +13,12 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-pub(crate) use ledger::Comparison;
-use ledger::Ledger;
-pub(crate) use plan::{Checkpoints, Plan, Survey};
+pub(crate) use accumulator::Comparison;
+use accumulator::ResultAccumulator;
+pub(crate) use plan::{Checkpoints, ReplayPlan, StreamProfile};
 pub(crate) use semantics::{SemanticsRow, compare_semantics};
 pub(crate) use timing::Timing;
-use timing::{Kind, Regions, Timings};
+use timing::{EventCategory, Regions, Timings};
 
 use crate::format::{Batch, Reader};
 use crate::graph::Text;
@@ -33,7 +33,7 @@ pub(crate) struct Report {
     pub(crate) rejected: u64,
     pub(crate) comparison: Comparison,
     pub(crate) checkpoints: u64,
-    pub(crate) difference: Option<Difference>,
+    pub(crate) difference: Option<Mismatch>,
     pub(crate) incremental: Timing,
     pub(crate) recomputation: Timing,
     /// The mean recomputation over the mean event.
@@ -46,7 +46,7 @@ pub(crate) struct Report {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Difference {
+pub(crate) struct Mismatch {
     /// The checkpoint at which it was seen.
     pub(crate) seq: u64,
     pub(crate) pattern: Text,
@@ -66,12 +66,12 @@ pub(crate) fn replay(
     mut monitor: Monitor,
     settings: &Settings,
     stream: &mut Reader,
-    plan: &Plan,
+    plan: &ReplayPlan,
     on_read: &mut dyn FnMut(&Batch),
 ) -> Result<Report, Error> {
-    let mut ledger = Ledger::new(plan.comparison);
+    let mut accumulator = ResultAccumulator::new(plan.comparison);
     monitor.set_detail(plan.comparison.detail());
-    monitor.start(Initial::Report, &mut ledger)?;
+    monitor.start(Initial::Report, &mut accumulator)?;
     let mut regions = Regions::new(&monitor);
     let mut timings = Timings::default();
     let (mut difference, mut results) = (None, Vec::new());
@@ -83,14 +83,18 @@ pub(crate) fn replay(
         }
         for event in batch.events.iter().take(usize::try_from(plan.events - seq).unwrap_or(usize::MAX)) {
             seq += 1;
-            let (rejected, spent, began) = (ledger.rejected, ledger.spent, Instant::now());
-            monitor.process(std::slice::from_ref(event), &mut ledger)?;
-            let took = began.elapsed().saturating_sub(ledger.spent - spent);
-            let kind = if ledger.rejected > rejected { Kind::Rejected } else { Kind::of(event) };
+            let (rejected, spent, began) = (accumulator.rejected, accumulator.spent, Instant::now());
+            monitor.process(std::slice::from_ref(event), &mut accumulator)?;
+            let took = began.elapsed().saturating_sub(accumulator.spent - spent);
+            let kind = if accumulator.rejected > rejected {
+                EventCategory::Rejected
+            } else {
+                EventCategory::of(event)
+            };
             timings.event(kind, took, regions.grown(&monitor, kind));
             if plan.is_checkpoint(seq) {
                 let snapshot = monitor.snapshot();
-                let mut fresh = Ledger::new(plan.comparison);
+                let mut fresh = ResultAccumulator::new(plan.comparison);
                 let mut copy = recompute::copy(&snapshot, settings, recompute::patterns_of(&snapshot))?;
                 copy.set_detail(plan.comparison.detail());
                 timings.recomputation(
@@ -103,7 +107,7 @@ pub(crate) fn replay(
                     .map(|(name, ..)| (name.clone(), fresh.live(name)))
                     .collect();
                 difference =
-                    ledger.difference(&fresh).map(|(pattern, cause)| Difference { seq, pattern, cause });
+                    accumulator.difference(&fresh).map(|(pattern, cause)| Mismatch { seq, pattern, cause });
                 if difference.is_some() {
                     break 'stream;
                 }
@@ -114,7 +118,7 @@ pub(crate) fn replay(
     let (incremental, recomputation, kinds) = timings.summarise();
     Ok(Report {
         events: seq,
-        rejected: ledger.rejected,
+        rejected: accumulator.rejected,
         comparison: plan.comparison,
         checkpoints: recomputation.count,
         difference,

@@ -26,7 +26,7 @@ const MOST_CHECKPOINTS: u64 = 100;
 
 /// The size of a stream and of its results.
 #[derive(Debug, Default)]
-pub(crate) struct Survey {
+pub(crate) struct StreamProfile {
     pub(crate) events: u64,
     /// Vertices and edges, at the end of the read that left the most.
     pub(super) graph_size: u64,
@@ -36,17 +36,17 @@ pub(crate) struct Survey {
     pub(super) search_time: Duration,
 }
 
-impl Survey {
+impl StreamProfile {
     /// Starts a loaded monitor and takes it through `stream`, counting only. `on_read` gets each
     /// batch once it is done, with the place and cause of its bad events, and may stop the run.
-    pub(crate) fn take(
+    pub(crate) fn measure(
         monitor: &mut Monitor,
         stream: &mut Reader,
         mut on_read: impl FnMut(&Batch, Vec<Error>) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let mut tally = Tally::default();
+        let mut sink = CountingSink::default();
         monitor.set_detail(Detail::Counts);
-        let search_time = recompute::timed_start(monitor, &mut tally)?;
+        let search_time = recompute::timed_start(monitor, &mut sink)?;
         let size = |monitor: &Monitor| {
             let status = monitor.status();
             status.vertices + status.edges
@@ -55,17 +55,17 @@ impl Survey {
         let mut batch = Batch::default();
         while stream.read(&mut batch)? {
             let first = monitor.seq() + 1;
-            monitor.process(&batch.events, &mut tally)?;
+            monitor.process(&batch.events, &mut sink)?;
             let placed =
-                tally.rejected.drain(..).map(|(seq, cause)| cause.at(batch.place((seq - first) as usize)));
+                sink.rejected.drain(..).map(|(seq, cause)| cause.at(batch.place((seq - first) as usize)));
             on_read(&batch, placed.collect())?;
             graph_size = graph_size.max(size(monitor));
         }
         Ok(Self {
             events: monitor.seq(),
             graph_size,
-            most_results: tally.most,
-            deltas: tally.deltas,
+            most_results: sink.most,
+            deltas: sink.deltas,
             search_time,
         })
     }
@@ -97,14 +97,14 @@ impl Survey {
 }
 
 #[derive(Default)]
-struct Tally {
+struct CountingSink {
     live: i128,
     most: u128,
     deltas: u128,
     rejected: Vec<(u64, Error)>,
 }
 
-impl Sink for Tally {
+impl Sink for CountingSink {
     fn matches(&mut self, _matches: Matches<'_>) -> Result<(), Error> {
         Ok(())
     }
@@ -136,24 +136,24 @@ impl FromStr for Checkpoints {
 }
 
 #[derive(Debug)]
-pub(crate) struct Plan {
+pub(crate) struct ReplayPlan {
     pub(super) events: u64,
     pub(super) comparison: Comparison,
     /// At most one per event.
     pub(super) checkpoints: u64,
 }
 
-impl Plan {
+impl ReplayPlan {
     /// What the caller leaves open is made as thorough as is practical.
     pub(crate) fn new(
-        survey: &Survey,
+        profile: &StreamProfile,
         comparison: Option<Comparison>,
         checkpoints: Option<Checkpoints>,
     ) -> Self {
-        let comparison = comparison.unwrap_or_else(|| survey.closest_comparison());
+        let comparison = comparison.unwrap_or_else(|| profile.closest_comparison());
         let checkpoints =
-            checkpoints.map_or_else(|| survey.affordable_checkpoints(comparison), |asked| asked.0.get());
-        Self { events: survey.events, comparison, checkpoints: checkpoints.min(survey.events) }
+            checkpoints.map_or_else(|| profile.affordable_checkpoints(comparison), |asked| asked.0.get());
+        Self { events: profile.events, comparison, checkpoints: checkpoints.min(profile.events) }
     }
 
     /// Checkpoints are evenly spaced, and the last event is one.

@@ -28,12 +28,12 @@ pub(crate) fn compare_semantics(
     settings: &Settings,
     limit: Duration,
 ) -> Vec<SemanticsRow> {
-    let trial = Trial { snapshot, settings, limit };
+    let run = SemanticsRun { snapshot, settings, limit };
     let mut rows = Vec::new();
     for semantics in Semantics::ALL {
         let mut row = SemanticsRow { semantics: semantics.name(), ..SemanticsRow::default() };
         let pattern = Pattern { query: query.clone(), semantics, distinct: false };
-        row.note = trial.fill(&mut row, &pattern).err().map(|cause| cause.to_string());
+        row.note = run.fill(&mut row, &pattern).err().map(|cause| cause.to_string());
         rows.push(row);
     }
     let isomorphic =
@@ -45,13 +45,13 @@ pub(crate) fn compare_semantics(
     rows
 }
 
-struct Trial<'a> {
+struct SemanticsRun<'a> {
     snapshot: &'a Snapshot,
     settings: &'a Settings,
     limit: Duration,
 }
 
-impl Trial<'_> {
+impl SemanticsRun<'_> {
     fn fill(&self, row: &mut SemanticsRow, pattern: &Pattern) -> Result<(), Error> {
         pattern.validate()?;
         let (took, counted) = self.search(pattern, Detail::Counts)?;

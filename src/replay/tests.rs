@@ -21,10 +21,10 @@ fn loaded(lines: &[String]) -> Monitor {
     monitor
 }
 
-fn ledger_of(comparison: Comparison, lines: &[String]) -> Ledger {
-    let mut ledger = Ledger::new(comparison);
-    loaded(lines).start(Initial::Report, &mut ledger).unwrap();
-    ledger
+fn accumulator_of(comparison: Comparison, lines: &[String]) -> ResultAccumulator {
+    let mut accumulator = ResultAccumulator::new(comparison);
+    loaded(lines).start(Initial::Report, &mut accumulator).unwrap();
+    accumulator
 }
 
 #[test]
@@ -38,7 +38,7 @@ fn a_difference_ends_the_replay_at_the_checkpoint_that_shows_it() {
                 loaded(&[]),
                 settings,
                 &mut reader,
-                &Plan { events: 4, comparison, checkpoints: 4 },
+                &ReplayPlan { events: 4, comparison, checkpoints: 4 },
                 &mut |_| {},
             )
             .unwrap()
@@ -59,7 +59,7 @@ fn a_difference_ends_the_replay_at_the_checkpoint_that_shows_it() {
 #[test]
 fn only_counting_misses_rows_that_swapped_cells() {
     for comparison in COMPARISONS {
-        let of = |first, second| ledger_of(comparison, &[put("(a)-->(b)"), first, second]);
+        let of = |first, second| accumulator_of(comparison, &[put("(a)-->(b)"), first, second]);
         let original = of(add(1, 2), add(3, 4));
         assert_eq!(original.difference(&of(add(3, 4), add(1, 2))), None);
         for other in [of(add(1, 4), add(3, 2)), of(add(2, 1), add(3, 4))] {
@@ -71,9 +71,9 @@ fn only_counting_misses_rows_that_swapped_cells() {
 #[test]
 fn a_repeated_delta_is_a_difference() {
     let lines = [put("(a)-->(b)"), add(1, 2)];
-    let mut twice = ledger_of(Comparison::Exact, &lines);
+    let mut twice = accumulator_of(Comparison::Exact, &lines);
     loaded(&lines).start(Initial::Report, &mut twice).unwrap();
-    let (_, cause) = twice.difference(&ledger_of(Comparison::Exact, &lines)).unwrap();
+    let (_, cause) = twice.difference(&accumulator_of(Comparison::Exact, &lines)).unwrap();
     assert_eq!(cause, r#"event 0 added the match {"a":"1","b":"2"}, which was there"#);
 }
 
@@ -81,8 +81,8 @@ fn a_repeated_delta_is_a_difference() {
 fn the_plan_is_as_thorough_as_the_size_allows() {
     let plan = |events, graph_size, most_results, seconds| {
         let search_time = Duration::from_secs(seconds);
-        let plan = Plan::new(
-            &Survey { events, graph_size, most_results, deltas: most_results, search_time },
+        let plan = ReplayPlan::new(
+            &StreamProfile { events, graph_size, most_results, deltas: most_results, search_time },
             None,
             None,
         );
@@ -98,7 +98,11 @@ fn the_plan_is_as_thorough_as_the_size_allows() {
 #[test]
 fn checkpoints_are_evenly_spaced_and_end_with_the_stream() {
     let at = |asked: &str| {
-        let plan = Plan::new(&Survey { events: 10, ..Survey::default() }, None, Some(asked.parse().unwrap()));
+        let plan = ReplayPlan::new(
+            &StreamProfile { events: 10, ..StreamProfile::default() },
+            None,
+            Some(asked.parse().unwrap()),
+        );
         (1..=10).filter(|&seq| plan.is_checkpoint(seq)).collect::<Vec<_>>()
     };
     assert_eq!(at("1"), [10]);

@@ -8,7 +8,7 @@ use crate::monitor::Op;
 use crate::{Event, Monitor};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
+pub(super) enum EventCategory {
     AddEdge,
     RemoveEdge,
     AddVertex,
@@ -22,7 +22,7 @@ pub(super) enum Kind {
     Rejected,
 }
 
-impl Kind {
+impl EventCategory {
     pub(super) fn of(event: &Event) -> Self {
         match event.op {
             Op::AddEdge(_) => Self::AddEdge,
@@ -102,12 +102,12 @@ impl Samples {
 
 #[derive(Default)]
 pub(super) struct Timings {
-    events: BTreeMap<Kind, Samples>,
+    events: BTreeMap<EventCategory, Samples>,
     recomputations: Samples,
 }
 
 impl Timings {
-    pub(super) fn event(&mut self, kind: Kind, took: Duration, region: Option<u64>) {
+    pub(super) fn event(&mut self, kind: EventCategory, took: Duration, region: Option<u64>) {
         let samples = self.events.entry(kind).or_default();
         samples.seconds.push(took.as_secs_f64());
         samples.add_region(region);
@@ -140,8 +140,8 @@ impl Regions {
     }
 
     /// The region of the event just applied, if there is a simulation pattern.
-    pub(super) fn grown(&mut self, monitor: &Monitor, kind: Kind) -> Option<u64> {
-        if self.0.is_empty() && !matches!(kind, Kind::PutPattern | Kind::Batch) {
+    pub(super) fn grown(&mut self, monitor: &Monitor, kind: EventCategory) -> Option<u64> {
+        if self.0.is_empty() && !matches!(kind, EventCategory::PutPattern | EventCategory::Batch) {
             return None;
         }
         let before = std::mem::replace(self, Self::new(monitor));

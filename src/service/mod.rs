@@ -8,5 +8,5 @@ mod page;
 mod snapshot;
 mod telemetry;
 
-pub(crate) use http::{Address, Observer, Reporter, Staged, Token};
+pub(crate) use http::{Address, BearerToken, HealthReporter, Observer, Staged};
 pub(crate) use telemetry::{LogFormat, LogLevel, init_logs, logs_are_json};

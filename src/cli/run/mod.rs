@@ -13,12 +13,12 @@ use output::{Emit, Output};
 use pace::Pace;
 pub(super) use report::warn_of_surprises;
 
-use super::cluster::{ClusterFlags, Terms};
+use super::cluster::{AgreedFlags, ClusterFlags};
 use super::failure::warn;
 use super::feed::{Feed, Parsing};
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::listen::ListenArgs;
-use super::progress::Progress;
+use super::progress::ProgressMeter;
 use super::setup::Setup;
 use super::{Failure, units};
 use crate::cluster::{AnyMonitor, Site};
@@ -76,7 +76,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.follow && args.emit == Emit::Summary {
         return Err(Failure::usage("--follow never ends, so there would be no summary: use --emit counts"));
     }
-    let terms = Terms { command: "run", patterns: &args.patterns, data: &args.data, engine: &args.engine };
+    let terms =
+        AgreedFlags { command: "run", patterns: &args.patterns, data: &args.data, engine: &args.engine };
     let observer = args.cluster.observer(&args.watching)?;
     args.cluster.join(&terms, |site| run_at(&site, &args, observer))
 }
@@ -169,8 +170,8 @@ impl Run {
     /// Returns the time from the first event's parsing to the last one's result.
     fn stream(&mut self, reader: Reader, parsing: Parsing, rate: Option<f64>) -> Result<Duration, Failure> {
         let mut progress = match self.output.emit() {
-            Emit::Summary => Progress::new(&reader),
-            Emit::Deltas | Emit::Counts => Progress::beside_output(&reader),
+            Emit::Summary => ProgressMeter::new(&reader),
+            Emit::Deltas | Emit::Counts => ProgressMeter::beside_output(&reader),
         };
         let mut feed = Feed::new(reader, parsing)?;
         let (mut batch, mut pace) = (Batch::default(), rate.map(Pace::new));

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use crate::graph::Text;
 use crate::pattern::{Query, Symmetry};
 
-type Row = Vec<Text>;
+type IdRow = Vec<Text>;
 
 /// Per variable, the renamings that fix those before it and send it to each place that it can go.
 struct Renamings(Vec<Vec<Vec<usize>>>);
@@ -31,7 +31,7 @@ impl Renamings {
         Self(symmetry.chain().iter().enumerate().map(level).collect())
     }
 
-    fn smallest(&self, mut row: Row) -> Row {
+    fn smallest(&self, mut row: IdRow) -> IdRow {
         for (variable, renamings) in self.0.iter().enumerate().filter(|(_, renamings)| renamings.len() > 1) {
             if let Some(to) = renamings.iter().min_by_key(|to| &row[to[variable]]) {
                 row = to.iter().map(|&from| row[from].clone()).collect();
@@ -41,15 +41,15 @@ impl Renamings {
     }
 }
 
-pub(super) struct Occurrences {
+pub(super) struct Representatives {
     of_query: Renamings,
     /// If there are more of those.
     of_structure: Option<Renamings>,
     /// By the smallest renaming, whether or not that is a match.
-    live: HashMap<Row, BTreeSet<Row>>,
+    live: HashMap<IdRow, BTreeSet<IdRow>>,
 }
 
-impl Occurrences {
+impl Representatives {
     pub(super) fn new(query: &Query, undirected: bool) -> Self {
         let (whole, structure) =
             (Symmetry::of_query(query, undirected), Symmetry::of_structure(query, undirected));
@@ -57,13 +57,13 @@ impl Occurrences {
         Self { of_query: Renamings::new(&whole), of_structure, live: HashMap::default() }
     }
 
-    /// Whether counts are not enough, and every match has to come through [`Occurrences::report`].
+    /// Whether counts are not enough, and every match has to come through [`Representatives::report`].
     pub(super) fn keeps_matches(&self) -> bool {
         self.of_structure.is_some()
     }
 
     /// From what the workers found an event to remove and add, to what is reported.
-    pub(super) fn report(&mut self, found: [Vec<Row>; 2]) -> [Vec<Row>; 2] {
+    pub(super) fn report(&mut self, found: [Vec<IdRow>; 2]) -> [Vec<IdRow>; 2] {
         let [removed, added] =
             found.map(|rows| rows.into_iter().map(|row| self.of_query.smallest(row)).collect::<Vec<_>>());
         let Some(of_structure) = &self.of_structure else { return [removed, added] };

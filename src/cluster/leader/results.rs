@@ -7,11 +7,12 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::occurrences::Occurrences;
+use super::occurrences::Representatives;
 use crate::Pattern;
-use crate::cluster::crew::Crew;
+use crate::cluster::pool::WorkerPool;
 use crate::cluster::wire::{
-    Command, Demand, Heading, Number, Overrun, PatternId, Reply, Rows, Share, Tally, Wanted,
+    DeltaRows, Demand, LimitExceeded, Number, PatternId, Reply, ResultChunk, ResultCounts, ResultKey, Wanted,
+    WorkerCommand,
 };
 use crate::graph::{Name, Names, Text, VertexId};
 
@@ -19,26 +20,26 @@ use crate::graph::{Name, Names, Text, VertexId};
 const SLICE: u64 = if cfg!(debug_assertions) { 32 } else { 1 << 14 };
 
 /// How to read the results of a pattern that the workers are watching.
-pub(super) struct Layout {
+pub(super) struct ResultLayout {
     name: Text,
-    /// The variables of each [`Heading::column`].
+    /// The variables of each [`ResultKey::column`].
     columns: Vec<Rc<[Text]>>,
-    occurrences: Option<Occurrences>,
+    occurrences: Option<Representatives>,
 }
 
-impl Layout {
+impl ResultLayout {
     pub(super) fn new(name: &Text, pattern: &Pattern, undirected: bool) -> Self {
         let variables = pattern.query.variables.iter().map(|variable| variable.name.clone());
         let columns = match pattern.semantics.is_simulation() {
             true => variables.map(|variable| Rc::from([variable])).collect(),
             false => vec![variables.collect()],
         };
-        let occurrences = pattern.distinct.then(|| Occurrences::new(&pattern.query, undirected));
+        let occurrences = pattern.distinct.then(|| Representatives::new(&pattern.query, undirected));
         Self { name: name.clone(), columns, occurrences }
     }
 
     pub(super) fn least(&self) -> Wanted {
-        if self.occurrences.as_ref().is_some_and(Occurrences::keeps_matches) {
+        if self.occurrences.as_ref().is_some_and(Representatives::keeps_matches) {
             Wanted::Rows
         } else {
             Wanted::Nothing
@@ -46,36 +47,36 @@ impl Layout {
     }
 }
 
-pub(super) type Layouts = HashMap<PatternId, Layout>;
+pub(super) type ResultLayouts = HashMap<PatternId, ResultLayout>;
 
 /// An event, counted from the round's first, and a pattern's name.
-pub(super) type Place = (u32, Text);
+pub(super) type EventAndPattern = (u32, Text);
 
 /// What all workers have found for one event and pattern. An edit has both versions in one.
-pub(super) struct Finding {
-    pub(super) tally: Tally,
+pub(super) struct EventResults {
+    pub(super) counts: ResultCounts,
     demand: Demand,
     /// Those that have rows.
-    headings: BTreeSet<Heading>,
+    result_keys: BTreeSet<ResultKey>,
 }
 
-impl Finding {
+impl EventResults {
     /// Why the pattern has to be suspended, if that shows without the rows.
     pub(super) fn excess(&self) -> Option<String> {
-        let Tally { listed, unlisted: [removed, added], overrun } = self.tally;
+        let ResultCounts { listed, unlisted: [removed, added], overrun } = self.counts;
         let passed = self.demand.allowance().filter(|&allowance| listed + removed + added > allowance);
-        Some(match passed.map(Overrun::Matches).or(overrun)? {
-            Overrun::Matches(most) if self.demand.is_compared => {
+        Some(match passed.map(LimitExceeded::Matches).or(overrun)? {
+            LimitExceeded::Matches(most) if self.demand.is_compared => {
                 format!("one event had the cluster compare more than {most} matches")
             }
-            Overrun::Matches(limit) => too_many(limit),
-            Overrun::Time(limit) => format!("one event took more than {limit:?} to search"),
+            LimitExceeded::Matches(limit) => too_many(limit),
+            LimitExceeded::Time(limit) => format!("one event took more than {limit:?} to search"),
         })
     }
 
-    pub(super) fn shares(&self) -> impl Iterator<Item = Share> + use<> {
-        let of = self.tally.listed.div_ceil(SLICE) as usize;
-        (0..of).map(move |index| Share { index, of })
+    pub(super) fn chunks(&self) -> impl Iterator<Item = ResultChunk> + use<> {
+        let of = self.counts.listed.div_ceil(SLICE) as usize;
+        (0..of).map(move |index| ResultChunk { index, of })
     }
 }
 
@@ -84,72 +85,74 @@ pub(super) fn too_many(limit: u64) -> String {
 }
 
 /// Rows by their variables.
-pub(super) type Tables = BTreeMap<Rc<[Text]>, Rows>;
+pub(super) type RowsByVariables = BTreeMap<Rc<[Text]>, DeltaRows>;
 
 #[derive(Default)]
-pub(super) struct Results {
-    findings: BTreeMap<Place, Finding>,
+pub(super) struct RoundResults {
+    by_event: BTreeMap<EventAndPattern, EventResults>,
     slice: Slice,
-    /// The event from which the findings of the joins are yet to come.
+    /// The event from which the results of the joins are yet to come.
     pub(super) postponed: Option<u32>,
 }
 
-impl Results {
-    pub(super) fn note(&mut self, replies: Vec<Reply>, demand: Demand, layouts: &Layouts) {
+impl RoundResults {
+    pub(super) fn note(&mut self, replies: Vec<Reply>, demand: Demand, layouts: &ResultLayouts) {
         self.postponed = replies[0].postponed;
-        for (heading, tally) in replies.into_iter().flat_map(|reply| reply.tallies) {
-            let layout = &layouts[&heading.pattern];
-            let finding =
-                self.findings.entry((heading.event, layout.name.clone())).or_insert_with(|| Finding {
-                    tally: Tally::default(),
-                    demand: demand.at_least(layout.least()),
-                    headings: BTreeSet::new(),
+        for (result_key, counts) in replies.into_iter().flat_map(|reply| reply.counts) {
+            let layout = &layouts[&result_key.pattern];
+            let event_results =
+                self.by_event.entry((result_key.event, layout.name.clone())).or_insert_with(|| {
+                    EventResults {
+                        counts: ResultCounts::default(),
+                        demand: demand.at_least(layout.least()),
+                        result_keys: BTreeSet::new(),
+                    }
                 });
-            finding.tally.add(tally);
-            finding.headings.extend((tally.listed > 0).then_some(heading));
+            event_results.counts.add(counts);
+            event_results.result_keys.extend((counts.listed > 0).then_some(result_key));
         }
     }
 
-    /// The next finding, if it is of this event.
-    pub(super) fn next(&mut self, event: u32) -> Option<(Place, Finding)> {
-        Some(self.findings.first_entry().filter(|first| first.key().0 == event)?.remove_entry())
+    /// The next results, if they are of this event.
+    pub(super) fn next(&mut self, event: u32) -> Option<(EventAndPattern, EventResults)> {
+        Some(self.by_event.first_entry().filter(|first| first.key().0 == event)?.remove_entry())
     }
 
-    /// A share of the rows of what [`Results::next`] gave, and the ids of their vertices.
+    /// A chunk of the rows of what [`RoundResults::next`] gave, and the ids of their vertices.
     pub(super) fn rows(
         &mut self,
-        (place, finding): &(Place, Finding),
-        share: Share,
-        layouts: &mut Layouts,
-        crew: &Crew,
-    ) -> (Tables, &Names) {
+        (place, event_results): &(EventAndPattern, EventResults),
+        chunk: ResultChunk,
+        layouts: &mut ResultLayouts,
+        pool: &WorkerPool,
+    ) -> (RowsByVariables, &Names) {
         if !self.slice.tables.contains_key(place) {
-            // Small findings share a slice. None may come between them, or the slice would be lost.
-            let mut listed = finding.tally.listed;
+            // Small results share a slice. None may come between them, or the slice would be lost.
+            let mut listed = event_results.counts.listed;
             let known = self
-                .findings
+                .by_event
                 .iter()
                 .take_while(|(place, _)| self.postponed.is_none_or(|from| place.0 < from));
             let more = known.map(|(_, next)| next).take_while(|next| {
-                listed += next.tally.listed;
+                listed += next.counts.listed;
                 listed <= SLICE
             });
-            let headings = std::iter::once(finding).chain(more).flat_map(|own| &own.headings);
-            let replies = crew.ask_all(Command::Fetch(headings.copied().collect(), share));
+            let result_keys = std::iter::once(event_results).chain(more).flat_map(|own| &own.result_keys);
+            let replies = pool.ask_all(WorkerCommand::Fetch(result_keys.copied().collect(), chunk));
             self.slice = Slice::default();
-            self.slice.fill(replies, layouts, crew);
+            self.slice.fill(replies, layouts, pool);
         }
         let mut tables = self.slice.tables.remove(place).unwrap_or_default();
-        if finding.demand.is_compared {
+        if event_results.demand.is_compared {
             net(&mut tables);
         }
         (tables, &self.slice.names)
     }
 
     /// For results that are not reported: shows the rows to the layouts that keep matches.
-    pub(super) fn absorb(mut self, layouts: &mut Layouts, crew: &Crew) {
+    pub(super) fn absorb(mut self, layouts: &mut ResultLayouts, pool: &WorkerPool) {
         while let Some(found) = self.next(0) {
-            found.1.shares().for_each(|share| _ = self.rows(&found, share, layouts, crew));
+            found.1.chunks().for_each(|chunk| _ = self.rows(&found, chunk, layouts, pool));
         }
     }
 }
@@ -157,38 +160,45 @@ impl Results {
 /// The rows that were fetched last.
 #[derive(Default)]
 struct Slice {
-    tables: BTreeMap<Place, Tables>,
+    tables: BTreeMap<EventAndPattern, RowsByVariables>,
     /// The ids in these rows alone.
     names: Names,
     named: VertexId,
 }
 
 impl Slice {
-    fn fill(&mut self, replies: Vec<Reply>, layouts: &mut Layouts, crew: &Crew) {
-        let mut blocks = BTreeMap::<Heading, Rows>::new();
-        for (heading, rows) in replies.into_iter().flat_map(|reply| reply.rows) {
-            append(blocks.entry(heading).or_default(), rows);
+    fn fill(&mut self, replies: Vec<Reply>, layouts: &mut ResultLayouts, pool: &WorkerPool) {
+        let mut blocks = BTreeMap::<ResultKey, DeltaRows>::new();
+        for (result_key, rows) in replies.into_iter().flat_map(|reply| reply.rows) {
+            append(blocks.entry(result_key).or_default(), rows);
         }
-        let own = self.spell(blocks.values().flatten().flatten().copied(), crew);
-        for (heading, mut rows) in blocks {
-            let layout = layouts.get_mut(&heading.pattern).expect("a layout outlives its pattern's results");
-            let variables = &layout.columns[usize::from(heading.column)];
+        let own = self.look_up_ids(blocks.values().flatten().flatten().copied(), pool);
+        for (result_key, mut rows) in blocks {
+            let layout =
+                layouts.get_mut(&result_key.pattern).expect("a layout outlives its pattern's results");
+            let variables = &layout.columns[usize::from(result_key.column)];
             rows.iter_mut().flatten().for_each(|vertex| *vertex = own[vertex]);
             if let Some(occurrences) = &mut layout.occurrences {
-                let spelled = |row: &[VertexId]| row.iter().map(|&v| self.names.get(v).to_text()).collect();
-                let found = rows.map(|rows| rows.chunks(variables.len()).map(spelled).collect());
+                let with_ids = |row: &[VertexId]| row.iter().map(|&v| self.names.get(v).to_text()).collect();
+                let found = rows.map(|rows| rows.chunks(variables.len()).map(with_ids).collect());
                 rows = occurrences
                     .report(found)
                     .map(|rows| rows.iter().flatten().map(|id| self.name(id)).collect());
             }
-            let tables = self.tables.entry((heading.event, layout.name.clone())).or_default();
+            let tables = self.tables.entry((result_key.event, layout.name.clone())).or_default();
             append(tables.entry(variables.clone()).or_default(), rows);
         }
     }
 
-    fn spell(&mut self, vertices: impl Iterator<Item = Number>, crew: &Crew) -> HashMap<Number, VertexId> {
-        let (asked, mut own) = (by_owner(vertices, crew), HashMap::default());
-        for (reply, vertices) in crew.ask(asked.iter().cloned().map(Command::Spell)).iter().zip(asked) {
+    fn look_up_ids(
+        &mut self,
+        vertices: impl Iterator<Item = Number>,
+        pool: &WorkerPool,
+    ) -> HashMap<Number, VertexId> {
+        let (asked, mut own) = (by_owner(vertices, pool), HashMap::default());
+        for (reply, vertices) in
+            pool.ask(asked.iter().cloned().map(WorkerCommand::LookUpIds)).iter().zip(asked)
+        {
             own.extend(vertices.into_iter().zip(reply.ids.iter().map(|id| self.name(id))));
         }
         own
@@ -203,12 +213,12 @@ impl Slice {
     }
 }
 
-fn append(rows: &mut Rows, more: Rows) {
+fn append(rows: &mut DeltaRows, more: DeltaRows) {
     rows.iter_mut().zip(more).for_each(|(rows, more)| rows.extend(more));
 }
 
 /// Leaves out what the old version of a pattern removed and the new one added again.
-fn net(tables: &mut Tables) {
+fn net(tables: &mut RowsByVariables) {
     for (variables, rows) in tables.iter_mut().filter(|(_, rows)| rows.iter().all(|rows| !rows.is_empty())) {
         let [old, new] = rows.each_ref().map(|rows| BTreeSet::from_iter(rows.chunks(variables.len())));
         *rows = [old.difference(&new), new.difference(&old)]
@@ -217,10 +227,10 @@ fn net(tables: &mut Tables) {
 }
 
 /// Each worker's own among the vertices, without repeats.
-pub(super) fn by_owner(vertices: impl Iterator<Item = Number>, crew: &Crew) -> Vec<Vec<Number>> {
-    let mut own = vec![Vec::new(); crew.size()];
+pub(super) fn by_owner(vertices: impl Iterator<Item = Number>, pool: &WorkerPool) -> Vec<Vec<Number>> {
+    let mut own = vec![Vec::new(); pool.size()];
     for vertex in vertices.collect::<foldhash::HashSet<_>>() {
-        own[vertex as usize % crew.size()].push(vertex);
+        own[vertex as usize % pool.size()].push(vertex);
     }
     own
 }

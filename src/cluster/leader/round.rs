@@ -3,8 +3,10 @@
 use foldhash::HashMap;
 
 use crate::Event;
-use crate::cluster::crew::Crew;
-use crate::cluster::wire::{Action, Command, Demand, End, Number, Reply, Step, WireTime, owner_of_id};
+use crate::cluster::pool::WorkerPool;
+use crate::cluster::wire::{
+    Demand, End, Mutation, Number, Reply, RoundStep, WireTime, WorkerCommand, owner_of_id,
+};
 use crate::graph::{EdgeFields, Text, Timestamp};
 use crate::monitor::{Intake, Op, moves_clock};
 
@@ -13,7 +15,7 @@ use crate::monitor::{Intake, Op, moves_clock};
 pub(super) struct Round {
     /// Per worker.
     ids: Vec<Vec<Text>>,
-    steps: Vec<Vec<Step>>,
+    steps: Vec<Vec<RoundStep>>,
     places: HashMap<Text, Number>,
     order: u32,
     event: u32,
@@ -41,22 +43,22 @@ impl Round {
                     for (end, label) in ends.into_iter().zip([&edge.src_label, &edge.dst_label]) {
                         let (vertex, ts, props) =
                             (end.vertex, ts.map(WireTime), edge.props.as_ref().map(Into::into));
-                        self.send(vertex, Action::Attach { end, vertex_label: label.clone(), ts, props });
+                        self.send(vertex, Mutation::Attach { end, vertex_label: label.clone(), ts, props });
                     }
                 }
                 Op::RemoveEdge(edge) => {
                     for end in self.ends(edge, intake.settings.undirected) {
-                        self.send(end.vertex, Action::Detach(end));
+                        self.send(end.vertex, Mutation::Detach(end));
                     }
                 }
                 Op::AddVertex { id, label, props } => {
                     let (vertex, props) = (self.place(id), props.as_ref().map(Into::into));
-                    self.send(vertex, Action::Declare { vertex, label: label.clone(), props });
+                    self.send(vertex, Mutation::Declare { vertex, label: label.clone(), props });
                 }
                 Op::RemoveVertex { id } => {
                     let vertex = self.place(id);
                     self.removes_vertices = true;
-                    self.send(vertex, Action::Remove { vertex });
+                    self.send(vertex, Mutation::Remove { vertex });
                 }
                 _ => {}
             }
@@ -70,7 +72,7 @@ impl Round {
             intake.clock.filter(|_| intake.clock != before).zip(intake.settings.window)
         {
             let cutoff = clock.saturating_sub(window.as_nanos() as i128);
-            (0..self.ids.len() as Number).for_each(|owner| self.send(owner, Action::Expire(cutoff)));
+            (0..self.ids.len() as Number).for_each(|owner| self.send(owner, Mutation::Expire(cutoff)));
         }
         is_late
     }
@@ -95,35 +97,35 @@ impl Round {
         })
     }
 
-    fn send(&mut self, vertex: Number, action: Action) {
+    fn send(&mut self, vertex: Number, mutation: Mutation) {
         self.order += 1;
-        self.steps[vertex as usize % self.ids.len()].push(Step {
+        self.steps[vertex as usize % self.ids.len()].push(RoundStep {
             order: self.order,
             event: self.event,
-            action,
+            mutation,
         });
     }
 
     /// Has the workers take the steps, if there are any.
-    pub(super) fn run(mut self, crew: &Crew, demand: Demand) -> Option<Vec<Reply>> {
+    pub(super) fn run(mut self, pool: &WorkerPool, demand: Demand) -> Option<Vec<Reply>> {
         if self.order == 0 {
             return None;
         }
-        let resolved = crew.ask(self.ids.into_iter().map(Command::Resolve));
+        let resolved = pool.ask(self.ids.into_iter().map(WorkerCommand::Resolve));
         let number = |place: &mut Number| {
-            *place = resolved[*place as usize % crew.size()].numbers[*place as usize / crew.size()];
+            *place = resolved[*place as usize % pool.size()].numbers[*place as usize / pool.size()];
         };
         for step in self.steps.iter_mut().flatten() {
-            match &mut step.action {
-                Action::Expire(_) => {}
-                Action::Declare { vertex, .. } | Action::Remove { vertex } => number(vertex),
-                Action::Cut { vertex, far }
-                | Action::Attach { end: End { vertex, far, .. }, .. }
-                | Action::Detach(End { vertex, far, .. }) => [vertex, far].into_iter().for_each(number),
+            match &mut step.mutation {
+                Mutation::Expire(_) => {}
+                Mutation::Declare { vertex, .. } | Mutation::Remove { vertex } => number(vertex),
+                Mutation::Cut { vertex, far }
+                | Mutation::Attach { end: End { vertex, far, .. }, .. }
+                | Mutation::Detach(End { vertex, far, .. }) => [vertex, far].into_iter().for_each(number),
             }
         }
         let (events, removes_vertices) = (self.event + 1, self.removes_vertices);
-        Some(crew.ask(self.steps.into_iter().map(|steps| Command::Apply {
+        Some(pool.ask(self.steps.into_iter().map(|steps| WorkerCommand::Apply {
             steps,
             events,
             removes_vertices,

@@ -72,25 +72,25 @@ fn time_until(deadline: Instant) -> io::Result<Duration> {
 }
 
 /// A connection to each process but this one.
-pub(super) fn meet(membership: &Membership) -> Result<Vec<Option<TcpStream>>, Error> {
-    let Membership { hosts, process, patience, .. } = membership;
+pub(super) fn connect_all(membership: &Membership) -> Result<Vec<Option<TcpStream>>, Error> {
+    let Membership { hosts, process, timeout, .. } = membership;
     let mut terms = membership.terms.clone();
     let checksum = crc32fast::hash(hosts.0.join("\n").as_bytes());
     terms
         .insert("the hosts file".into(), format!("{} lines with checksum {checksum:08x}", hosts.processes()));
     terms.insert("the build's wire format".into(), format!("{:08x}", wire::format()));
-    let mut meeting = Meeting {
+    let mut handshake = Handshake {
         membership,
         own: Greeting { motifwatch: env!("CARGO_PKG_VERSION").into(), process: *process, terms },
-        deadline: Instant::now() + (*patience).min(Duration::from_secs(u32::MAX.into())),
+        deadline: Instant::now() + (*timeout).min(Duration::from_secs(u32::MAX.into())),
         streams: hosts.0.iter().map(|_| None).collect(),
         disagreement: None,
     };
-    let outcome = meeting.hold();
-    meeting.disagreement.map_or(outcome, Err).map(|()| meeting.streams)
+    let outcome = handshake.run();
+    handshake.disagreement.map_or(outcome, Err).map(|()| handshake.streams)
 }
 
-struct Meeting<'a> {
+struct Handshake<'a> {
     membership: &'a Membership,
     own: Greeting,
     deadline: Instant,
@@ -98,12 +98,12 @@ struct Meeting<'a> {
     disagreement: Option<Error>,
 }
 
-impl Meeting<'_> {
-    fn hold(&mut self) -> Result<(), Error> {
-        let &Membership { ref hosts, process, patience, .. } = self.membership;
+impl Handshake<'_> {
+    fn run(&mut self) -> Result<(), Error> {
+        let &Membership { ref hosts, process, timeout, .. } = self.membership;
         let absent = |peer, cause: &dyn std::fmt::Display| {
             let peer = hosts.describe(peer);
-            Error::new(format!("{peer} did not answer within {patience:?} (--cluster-timeout): {cause}"))
+            Error::new(format!("{peer} did not answer within {timeout:?} (--cluster-timeout): {cause}"))
         };
         let cannot_listen = |error| Error::new(format!("{} cannot listen: {error}", hosts.describe(process)));
         // A name may be published only some time after its machine has started.
@@ -111,10 +111,10 @@ impl Meeting<'_> {
         let listener = TcpListener::bind(addresses.as_slice()).map_err(cannot_listen)?;
         listener.set_nonblocking(true).map_err(cannot_listen)?;
         for peer in 0..process {
-            self.retry(|meeting| meeting.call(peer)).map_err(|cause| absent(peer, &cause))?;
+            self.retry(|handshake| handshake.call(peer)).map_err(|cause| absent(peer, &cause))?;
         }
         while let Some(peer) = (process + 1..hosts.processes()).find(|&peer| self.streams[peer].is_none()) {
-            self.retry(|meeting| meeting.answer(&listener))
+            self.retry(|handshake| handshake.answer(&listener))
                 .map_err(|_| absent(peer, &"it has not connected"))?;
         }
         Ok(())

@@ -11,7 +11,7 @@ pub(crate) struct Membership {
     pub(crate) hosts: Hosts,
     pub(crate) process: usize,
     /// How long to wait for the others at the start.
-    pub(crate) patience: Duration,
+    pub(crate) timeout: Duration,
     /// What all processes must agree on, by the name that the user knows it by.
     pub(crate) terms: BTreeMap<String, String>,
     /// Tells the user and ends the process. A part of the graph is gone, so nothing can go on.

@@ -16,24 +16,26 @@ use timely::communication::{AllocatorBuilder, Hooks, WorkerGuards, initialize_fr
 
 pub(crate) use hosts::Hosts;
 pub(crate) use membership::Membership;
+pub(super) use socket::Connections;
 use socket::Socket;
-pub(super) use socket::Wires;
 
 use crate::Error;
 
 pub(super) struct Network {
-    pub(super) wires: Arc<Wires>,
+    pub(super) connections: Arc<Connections>,
     allocator: AllocatorBuilder,
     threads: CommsGuard,
 }
 
 impl Network {
     pub(super) fn connect(membership: &Membership) -> Result<Self, Error> {
-        let streams = handshake::meet(membership)?;
-        let wires = Arc::new(Wires::new(membership.fail));
+        let streams = handshake::connect_all(membership)?;
+        let connections = Arc::new(Connections::new(membership.fail));
         let failed = |error| Error::new(format!("cannot set up the cluster's connections: {error}"));
         let socket = |(peer, stream): (usize, Option<_>)| {
-            stream.map(|stream| Socket::new(stream, membership.hosts.describe(peer), &wires)).transpose()
+            stream
+                .map(|stream| Socket::new(stream, membership.hosts.describe(peer), &connections))
+                .transpose()
         };
         let sockets =
             streams.into_iter().enumerate().map(socket).collect::<Result<_, _>>().map_err(failed)?;
@@ -44,7 +46,7 @@ impl Network {
         let (mut builders, threads) =
             initialize_networking_from_sockets(local, sockets, membership.process, 1, hooks)
                 .map_err(failed)?;
-        Ok(Self { wires, allocator: AllocatorBuilder::Tcp(builders.remove(0)), threads })
+        Ok(Self { connections, allocator: AllocatorBuilder::Tcp(builders.remove(0)), threads })
     }
 
     /// Runs `work` on a thread with this process's timely worker. The connections close when it ends.

@@ -18,14 +18,14 @@ const SILENCE: Duration = Duration::from_secs(30);
 const LINGER: Duration = Duration::from_millis(300);
 
 /// What this process's connections share.
-pub(in crate::cluster) struct Wires {
+pub(in crate::cluster) struct Connections {
     sent: AtomicU64,
     closing: AtomicBool,
     failure: Once,
     fail: fn(Error) -> !,
 }
 
-impl Wires {
+impl Connections {
     pub(super) fn new(fail: fn(Error) -> !) -> Self {
         Self { sent: AtomicU64::new(0), closing: AtomicBool::new(false), failure: Once::new(), fail }
     }
@@ -52,28 +52,28 @@ impl Wires {
 pub(super) struct Socket {
     stream: TcpStream,
     peer: String,
-    wires: Arc<Wires>,
+    connections: Arc<Connections>,
 }
 
 impl Socket {
-    pub(super) fn new(stream: TcpStream, peer: String, wires: &Arc<Wires>) -> io::Result<Self> {
+    pub(super) fn new(stream: TcpStream, peer: String, connections: &Arc<Connections>) -> io::Result<Self> {
         stream.set_nodelay(true)?;
         let probes = TcpKeepalive::new().with_time(SILENCE / 3).with_interval(SILENCE / 6).with_retries(4);
         SockRef::from(&stream).set_tcp_keepalive(&probes)?;
         #[cfg(target_os = "linux")]
         SockRef::from(&stream).set_tcp_user_timeout(Some(SILENCE))?;
-        Ok(Self { stream, peer, wires: wires.clone() })
+        Ok(Self { stream, peer, connections: connections.clone() })
     }
 
     fn lost(&self, cause: impl std::fmt::Display) -> ! {
         let peer = &self.peer;
-        self.wires.fail(Error::new(format!(
+        self.connections.fail(Error::new(format!(
             "lost {peer}: {cause}. Its part of the graph is gone, so the whole cluster has to start again"
         )))
     }
 
     /// Timely would answer an error with a panic.
-    fn insist<T>(&self, mut transfer: impl FnMut(&TcpStream) -> io::Result<T>) -> T {
+    fn or_fail<T>(&self, mut transfer: impl FnMut(&TcpStream) -> io::Result<T>) -> T {
         loop {
             match transfer(&self.stream) {
                 Ok(done) => return done,
@@ -86,8 +86,8 @@ impl Socket {
 
 impl Read for Socket {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.insist(|mut stream| stream.read(buffer)) {
-            0 if !self.wires.closing.load(Ordering::SeqCst) => self.lost("it hung up"),
+        match self.or_fail(|mut stream| stream.read(buffer)) {
+            0 if !self.connections.closing.load(Ordering::SeqCst) => self.lost("it hung up"),
             count => Ok(count),
         }
     }
@@ -95,8 +95,8 @@ impl Read for Socket {
 
 impl Write for Socket {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.insist(|mut stream| stream.write(bytes));
-        self.wires.sent.fetch_add(count as u64, Ordering::Relaxed);
+        let count = self.or_fail(|mut stream| stream.write(bytes));
+        self.connections.sent.fetch_add(count as u64, Ordering::Relaxed);
         Ok(count)
     }
 
@@ -107,7 +107,11 @@ impl Write for Socket {
 
 impl Stream for Socket {
     fn try_clone(&self) -> io::Result<Self> {
-        Ok(Self { stream: self.stream.try_clone()?, peer: self.peer.clone(), wires: self.wires.clone() })
+        Ok(Self {
+            stream: self.stream.try_clone()?,
+            peer: self.peer.clone(),
+            connections: self.connections.clone(),
+        })
     }
 
     fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
@@ -115,7 +119,7 @@ impl Stream for Socket {
     }
 
     fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        self.insist(|stream| stream.shutdown(how));
+        self.or_fail(|stream| stream.shutdown(how));
         Ok(())
     }
 }

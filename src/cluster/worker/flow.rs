@@ -19,62 +19,66 @@ use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::Probe;
 use timely::progress::{ChangeBatch, Timestamp, frontier::AntichainRef};
 
-use super::index::{Index, Key, Trace};
-use super::needs::{Node, NodeId};
-use super::post::Post;
+use super::constraints::{FixpointNode, NodeId};
+use super::exchange::Exchanger;
+use super::index::{IndexKey, PairIndex, Trace};
 use super::sides::Flip;
 use crate::cluster::wire::Number;
 
 /// At an event, a vertex became related to a node (1) or ceased to be (-1).
-pub(super) type Status = ((u32, NodeId, Number), i64);
+pub(super) type MemberChange = ((u32, NodeId, Number), i64);
 
 pub(super) struct Flow {
-    pairs: InputSession<u64, (Key, Number), i32>,
-    candidates: InputSession<u64, Key, i32>,
+    pairs: InputSession<u64, (IndexKey, Number), i32>,
+    candidates: InputSession<u64, IndexKey, i32>,
     trace: TraceAgent<Trace>,
     probe: ProbeHandle<u64>,
     /// A node must stay until its candidates have been taken back.
-    pub(super) nodes: Rc<RefCell<HashMap<NodeId, Node>>>,
+    pub(super) nodes: Rc<RefCell<HashMap<NodeId, FixpointNode>>>,
     /// Every iteration's changes come out, and most of them cancel. A batch sums them as it grows.
-    related: Rc<RefCell<ChangeBatch<(u64, Key)>>>,
+    related: Rc<RefCell<ChangeBatch<(u64, IndexKey)>>>,
     /// The times of the first events of the last round and of the next.
     last: u64,
     next: u64,
 }
 
 fn by_owner<'scope, T: Timestamp + Lattice, V: ExchangeData>(
-    entries: VecCollection<'scope, T, (Key, V), i32>,
-) -> Arranged<'scope, TraceAgent<ValSpine<Key, V, T, i32>>> {
-    let route = Exchange::new(|(((_, vertex), _), _, _): &((Key, V), T, i32)| u64::from(*vertex));
+    entries: VecCollection<'scope, T, (IndexKey, V), i32>,
+) -> Arranged<'scope, TraceAgent<ValSpine<IndexKey, V, T, i32>>> {
+    let route = Exchange::new(|(((_, vertex), _), _, _): &((IndexKey, V), T, i32)| u64::from(*vertex));
     arrange_core(entries.inner, route, "ByOwner", ValBatcher::new)
 }
 
 impl Flow {
-    pub(super) fn new(post: &mut Post) -> Self {
+    pub(super) fn new(exchange: &mut Exchanger) -> Self {
         let (mut pairs, mut candidates) = (InputSession::new(), InputSession::new());
-        let nodes = Rc::new(RefCell::new(HashMap::<NodeId, Node>::default()));
+        let nodes = Rc::new(RefCell::new(HashMap::<NodeId, FixpointNode>::default()));
         let (related, probe) = (Rc::new(RefCell::new(ChangeBatch::new())), ProbeHandle::new());
         let (of_targets, of_askers, output) = (nodes.clone(), nodes.clone(), Rc::clone(&related));
-        let trace = post.timely.dataflow::<u64, _, _>(|scope| {
+        let trace = exchange.timely.dataflow::<u64, _, _>(|scope| {
             let pairs = by_owner(pairs.to_collection(scope));
             pairs.stream.clone().probe_with(&probe);
             let trace = pairs.trace.clone();
-            // The greatest fixpoint: all candidates at first, then those whose needs the last
+            // The greatest fixpoint: all candidates at first, then those whose constraints the last
             // iteration meets. Differential dataflow ships only what differs from the iteration and
-            // the event before. Needs for children and for parents are alike here.
+            // the event before. Child and parent constraints are alike here.
             let relation = candidates.to_collection(scope).iterate(|inner, related| {
-                let offers = related.flat_map(move |(node, vertex): Key| {
+                let offers = related.flat_map(move |(node, vertex): IndexKey| {
                     let nodes = of_targets.borrow();
                     let dependants = nodes[&node].dependants.iter();
-                    dependants.map(|&(back, need)| ((back, vertex), need.pack())).collect::<Vec<_>>()
+                    dependants
+                        .map(|&(back, constraint)| ((back, vertex), constraint.pack()))
+                        .collect::<Vec<_>>()
                 });
-                let support = by_owner(offers).join_core(pairs.enter(inner), |&(_, giver), &need, &taker| {
-                    let (node, evidence) = super::needs::Need::unpack(need).evidence(giver);
-                    Some(((node, taker), evidence))
-                });
+                let support =
+                    by_owner(offers).join_core(pairs.enter(inner), |&(_, giver), &constraint, &taker| {
+                        let (node, evidence) =
+                            super::constraints::PackedConstraint::unpack(constraint).evidence(giver);
+                        Some(((node, taker), evidence))
+                    });
                 by_owner(support)
-                    .reduce_abelian::<_, ValBuilder<_, _, _, _>, ValSpine<Key, u64, _, i32>, _, _>(
-                        "Needs",
+                    .reduce_abelian::<_, ValBuilder<_, _, _, _>, ValSpine<IndexKey, u64, _, i32>, _, _>(
+                        "Constraints",
                         move |&(node, _), evidence, verdict| {
                             let evidence = evidence.iter().filter(|(_, count)| *count > 0);
                             if of_askers.borrow()[&node].is_met_by(evidence.map(|(piece, _)| **piece)) {
@@ -90,7 +94,7 @@ impl Flow {
                     )
                     .as_collection(|&key, _| key)
             });
-            let note = move |&(key, time, diff): &(Key, u64, i32)| {
+            let note = move |&(key, time, diff): &(IndexKey, u64, i32)| {
                 output.borrow_mut().update((time, key), diff.into())
             };
             relation.inspect(note).probe_with(&probe);
@@ -116,7 +120,7 @@ impl Flow {
 
     /// Runs a round of so many events. Returns how the relations changed at this worker's vertices,
     /// in order.
-    pub(super) fn run(&mut self, events: u32, post: &mut Post) -> Vec<Status> {
+    pub(super) fn run(&mut self, events: u32, exchange: &mut Exchanger) -> Vec<MemberChange> {
         (self.last, self.next) = (self.next, self.next + u64::from(events));
         self.trace.set_logical_compaction(AntichainRef::new(&[self.last - 1]));
         self.trace.set_physical_compaction(AntichainRef::new(&[self.last - 1]));
@@ -125,14 +129,15 @@ impl Flow {
         self.candidates.advance_to(self.next);
         self.candidates.flush();
         while self.probe.less_than(&self.next) {
-            post.timely.step_or_park(None);
+            exchange.timely.step_or_park(None);
         }
-        let status = |((time, (node, vertex)), diff)| (((time - self.last) as u32, node, vertex), diff);
-        self.related.take().into_inner().into_iter().map(status).collect()
+        let member_change =
+            |((time, (node, vertex)), diff)| (((time - self.last) as u32, node, vertex), diff);
+        self.related.take().into_inner().into_iter().map(member_change).collect()
     }
 
     /// This worker's pairs, at any event of the last round.
-    pub(super) fn index(&self) -> Index {
-        Index::new(&self.trace, self.last)
+    pub(super) fn index(&self) -> PairIndex {
+        PairIndex::new(&self.trace, self.last)
     }
 }

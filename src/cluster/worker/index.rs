@@ -13,10 +13,10 @@ use super::sides::SideId;
 use crate::cluster::wire::Number;
 
 /// A side or a node, and the vertex whose owner keeps the entry.
-pub(super) type Key = (u32, Number);
+pub(super) type IndexKey = (u32, Number);
 
-pub(super) type Trace = ValSpine<Key, Number, u64, i32>;
-type Batch = <Trace as TraceReader>::Batch;
+pub(super) type Trace = ValSpine<IndexKey, Number, u64, i32>;
+type TraceBatch = <Trace as TraceReader>::Batch;
 
 /// When a pair has to be there.
 #[derive(Clone, Copy)]
@@ -28,16 +28,16 @@ pub(super) enum When {
 
 /// Whether a pair is there before and after an event, or one batch's share of that.
 #[derive(Clone, Copy, Default)]
-struct Weight(i32, i32);
+struct Multiplicity(i32, i32);
 
-impl std::iter::Sum for Weight {
+impl std::iter::Sum for Multiplicity {
     fn sum<I: Iterator<Item = Self>>(shares: I) -> Self {
         shares.fold(Self::default(), |a, b| Self(a.0 + b.0, a.1 + b.1))
     }
 }
 
 impl When {
-    fn is_met(self, Weight(before, after): Weight) -> bool {
+    fn is_met(self, Multiplicity(before, after): Multiplicity) -> bool {
         match self {
             Self::Before(_) => before > 0,
             Self::After(_) => after > 0,
@@ -46,46 +46,46 @@ impl When {
     }
 }
 
-pub(super) struct Index {
-    batches: Vec<Batch>,
+pub(super) struct PairIndex {
+    batches: Vec<TraceBatch>,
     /// The time of event 0.
     origin: u64,
 }
 
-impl Index {
+impl PairIndex {
     pub(super) fn new(trace: &TraceAgent<Trace>, origin: u64) -> Self {
         let mut batches = Vec::new();
         trace.map_spans(|span| batches.extend(span.inner.clone()));
         Self { batches, origin }
     }
 
-    fn lists(&self, key: Key) -> impl Iterator<Item = (&Batch, Range<usize>)> {
+    fn lists(&self, key: IndexKey) -> impl Iterator<Item = (&TraceBatch, Range<usize>)> {
         self.batches.iter().filter_map(move |batch| {
             let (from, until) = batch.storage.vals.bounds(batch.storage.keys.binary_search(&key).ok()?);
             Some((batch, from..until))
         })
     }
 
-    fn weight(&self, batch: &Batch, position: usize, when: When) -> Weight {
+    fn multiplicity(&self, batch: &TraceBatch, position: usize, when: When) -> Multiplicity {
         let (When::Before(event) | When::After(event) | When::Throughout(event)) = when;
         let (updates, now) = (&batch.storage.upds, self.origin + u64::from(event));
         let (from, until) = updates.bounds(position);
         let share = |update: usize| {
             let (time, diff) = (updates.times[update], updates.diffs[update]);
-            Weight(diff * i32::from(time < now), diff * i32::from(time <= now))
+            Multiplicity(diff * i32::from(time < now), diff * i32::from(time <= now))
         };
         (from..until).map(share).sum()
     }
 
-    /// The work that [`Index::partners`] would take: at least their number.
-    pub(super) fn size(&self, key: Key) -> usize {
+    /// The work that [`PairIndex::partners`] would take: at least their number.
+    pub(super) fn size(&self, key: IndexKey) -> usize {
         self.lists(key).map(|(_, list)| list.len()).sum()
     }
 
-    pub(super) fn partners(&self, key: Key, when: When) -> Vec<Number> {
+    pub(super) fn partners(&self, key: IndexKey, when: When) -> Vec<Number> {
         let mut shares = Vec::new();
         for (batch, list) in self.lists(key) {
-            shares.extend(list.map(|at| (batch.storage.vals.vals[at], self.weight(batch, at, when))));
+            shares.extend(list.map(|at| (batch.storage.vals.vals[at], self.multiplicity(batch, at, when))));
         }
         shares.sort_by_key(|&(partner, _)| partner);
         let partners = shares.chunk_by(|a, b| a.0 == b.0);
@@ -96,12 +96,12 @@ impl Index {
     }
 
     /// Keeps the candidates that are among the partners.
-    pub(super) fn retain(&self, key: Key, when: When, candidates: &mut Vec<Number>) {
+    pub(super) fn retain(&self, key: IndexKey, when: When, candidates: &mut Vec<Number>) {
         let lists: smallvec::SmallVec<[_; 8]> = self.lists(key).collect();
         candidates.retain(|candidate| {
             let shares = lists.iter().filter_map(|(batch, list)| {
                 let at = batch.storage.vals.vals[list.clone()].binary_search(candidate).ok()?;
-                Some(self.weight(batch, list.start + at, when))
+                Some(self.multiplicity(batch, list.start + at, when))
             });
             when.is_met(shares.sum())
         });

@@ -1,6 +1,6 @@
 //! The delta queries of one pattern: for each of its edges, how to go on from a pair that changed.
 
-use super::side_spec::Side;
+use super::side_spec::SideSpec;
 use super::sides::{SideId, Sides};
 use crate::cluster::wire::Number;
 use crate::pattern::Symmetry;
@@ -15,26 +15,26 @@ pub(super) struct Atom {
 }
 
 /// The partners of a bound variable's vertex in one side.
-pub(super) struct Lookup {
+pub(super) struct IndexLookup {
     pub(super) anchor: usize,
     pub(super) side: SideId,
     /// Its atom comes before the one that the query starts from.
     pub(super) earlier: bool,
 }
 
-pub(super) struct Level {
+pub(super) struct JoinLevel {
     pub(super) variable: usize,
     /// The variables that are bound before. If its own is among them, the level only checks.
     pub(super) bound: u128,
     /// Never empty. The vertex must be in all of them.
-    pub(super) lookups: Vec<Lookup>,
+    pub(super) lookups: Vec<IndexLookup>,
 }
 
 pub(super) struct Join {
     pub(super) width: usize,
     pub(super) atoms: Vec<Atom>,
     /// Per atom.
-    pub(super) queries: Vec<Vec<Level>>,
+    pub(super) queries: Vec<Vec<JoinLevel>>,
     injective: bool,
     /// Per variable, the others that must have a higher number. Of the matches that differ by a
     /// symmetry, this lets one through.
@@ -46,7 +46,7 @@ impl Join {
         let (query, width) = (&pattern.query, pattern.query.variables.len());
         let mut atoms = Vec::new();
         for edge in &query.edges {
-            let side = sides.acquire(Side::of_edge(query, edge, undirected));
+            let side = sides.acquire(SideSpec::of_edge(query, edge, undirected));
             let atom = Atom { src: edge.src, dst: edge.dst, side };
             atoms.extend((!atoms.contains(&atom)).then_some(atom));
         }
@@ -54,7 +54,7 @@ impl Join {
             atoms.push(Atom {
                 src: 0,
                 dst: 0,
-                side: sides.acquire(Side::of_vertex(&query.variables[0].filter)),
+                side: sides.acquire(SideSpec::of_vertex(&query.variables[0].filter)),
             });
         }
         let below = match pattern.distinct {
@@ -84,7 +84,7 @@ pub(super) fn has(variables: u128, variable: usize) -> bool {
 
 /// Checks come as early as they can, and then the variable with the most bound neighbours. Of those it
 /// takes the one that has waited longest, so that a dead end beside the start is not found last.
-fn levels(atoms: &[Atom], start: usize, width: usize, sides: &Sides) -> Vec<Level> {
+fn levels(atoms: &[Atom], start: usize, width: usize, sides: &Sides) -> Vec<JoinLevel> {
     let mut bound = 1u128 << atoms[start].src | 1 << atoms[start].dst;
     let mut open: Vec<usize> = (0..atoms.len()).filter(|&atom| atom != start).collect();
     let (mut levels, mut waited) = (Vec::new(), vec![0; width]);
@@ -92,8 +92,8 @@ fn levels(atoms: &[Atom], start: usize, width: usize, sides: &Sides) -> Vec<Leve
         open.retain(|&index| {
             let Atom { src, dst, side } = atoms[index];
             let is_check = has(bound, src) && has(bound, dst);
-            let lookup = Lookup { anchor: src, side, earlier: index < start };
-            levels.extend(is_check.then(|| Level { variable: dst, bound, lookups: vec![lookup] }));
+            let lookup = IndexLookup { anchor: src, side, earlier: index < start };
+            levels.extend(is_check.then(|| JoinLevel { variable: dst, bound, lookups: vec![lookup] }));
             !is_check
         });
         let target = |index: usize| match atoms[index] {
@@ -111,9 +111,9 @@ fn levels(atoms: &[Atom], start: usize, width: usize, sides: &Sides) -> Vec<Leve
         let lookups = open.extract_if(.., |&mut index| target(index) == Some(variable)).map(|index| {
             let Atom { src, dst, side } = atoms[index];
             let (anchor, side) = if dst == variable { (src, side) } else { (dst, sides.opposite(side)) };
-            Lookup { anchor, side, earlier: index < start }
+            IndexLookup { anchor, side, earlier: index < start }
         });
-        levels.push(Level { variable, bound, lookups: lookups.collect() });
+        levels.push(JoinLevel { variable, bound, lookups: lookups.collect() });
         bound |= 1 << variable;
     }
 }

@@ -11,40 +11,40 @@ use std::hint::black_box;
 
 use smallvec::SmallVec;
 
-use super::adjacency::{Key, Stub};
-use super::part::{Looks, Part, Presence, Vertex};
+use super::adjacency::{AdjacencyKey, HalfEdge};
+use super::partition::{GraphPartition, Presence, Vertex, VertexAttributes};
 use super::sides::{Flip, SideId, Sides};
-use crate::cluster::wire::{Action, Census, End, Number, Step, WireProps};
+use crate::cluster::wire::{End, Mutation, Number, RoundStep, WireProps, WorkerStats};
 use crate::graph::{Name, Text, Timestamp, UNLABELLED};
 
 /// Steps whose vertices are fetched into the cache together.
 const AHEAD: usize = 32;
 
 #[derive(Default)]
-pub(super) struct Shard {
-    pub(super) part: Part,
+pub(super) struct WorkerShard {
+    pub(super) part: GraphPartition,
     pub(super) sides: Sides,
-    pub(super) census: Census,
-    by_time: BTreeSet<(i128, Number, Key)>,
-    /// Slots that may hold no vertex. Their ids stay until the round's results are spelled.
+    pub(super) stats: WorkerStats,
+    by_time: BTreeSet<(i128, Number, AdjacencyKey)>,
+    /// Slots that may hold no vertex. Their ids stay until the round's results have been fetched.
     idle: Vec<u32>,
     free: Vec<u32>,
     noted: BTreeMap<(Number, Number), SmallVec<[SideId; 4]>>,
 }
 
-impl Shard {
-    pub(super) fn new(part: Part) -> Self {
+impl WorkerShard {
+    pub(super) fn new(part: GraphPartition) -> Self {
         Self { part, ..Self::default() }
     }
 
     /// `None` if the numbers have run out.
     pub(super) fn resolve(&mut self, ids: &[Text]) -> Option<Vec<Number>> {
-        let Part { index, peers, vertices, names, .. } = &mut self.part;
+        let GraphPartition { index, peers, vertices, names, .. } = &mut self.part;
         self.idle.sort_unstable();
         self.idle.dedup();
         for slot in self.idle.drain(..) {
             let vertex = &mut vertices[slot as usize];
-            if vertex.looks.presence == Presence::Gone {
+            if vertex.attributes.presence == Presence::Gone {
                 *vertex = Vertex::default();
                 names.remove(slot);
                 self.free.push(slot);
@@ -67,18 +67,20 @@ impl Shard {
 
     /// The steps by which the neighbours of removed vertices lose their ends of the edges. An edge
     /// that has gone by then gets one too, which does nothing.
-    pub(super) fn cuts(&self, steps: &[Step]) -> Vec<(Number, Step)> {
+    pub(super) fn cuts(&self, steps: &[RoundStep]) -> Vec<(Number, RoundStep)> {
         let (mut cuts, mut gained) = (Vec::new(), BTreeMap::<Number, Vec<Number>>::new());
         let mut removed = BTreeSet::new();
-        for &Step { order, event, ref action } in steps {
-            match *action {
-                Action::Attach { ref end, .. } => gained.entry(end.vertex).or_default().push(end.far),
-                Action::Remove { vertex: far } => {
+        for &RoundStep { order, event, ref mutation } in steps {
+            match *mutation {
+                Mutation::Attach { ref end, .. } => gained.entry(end.vertex).or_default().push(end.far),
+                Mutation::Remove { vertex: far } => {
                     let mut neighbours = gained.remove(&far).unwrap_or_default();
                     if removed.insert(far) {
                         neighbours.extend(self.part.vertex(far).edges.neighbours());
                     }
-                    let cut = |vertex| (vertex, Step { order, event, action: Action::Cut { vertex, far } });
+                    let cut = |vertex| {
+                        (vertex, RoundStep { order, event, mutation: Mutation::Cut { vertex, far } })
+                    };
                     cuts.extend(neighbours.into_iter().map(cut));
                 }
                 _ => {}
@@ -88,13 +90,13 @@ impl Shard {
     }
 
     /// Takes steps that are in order, and returns how this worker's offers changed.
-    pub(super) fn apply(&mut self, steps: Vec<Step>) -> Vec<Flip> {
+    pub(super) fn apply(&mut self, steps: Vec<RoundStep>) -> Vec<Flip> {
         let (mut flips, mut steps) = (Vec::new(), steps.into_iter());
-        while let Some(Step { event, action, .. }) = steps.next() {
+        while let Some(RoundStep { event, mutation, .. }) = steps.next() {
             if steps.len().is_multiple_of(AHEAD) {
-                self.warm(&steps.as_slice()[..steps.len().min(AHEAD)]);
+                self.prefetch(&steps.as_slice()[..steps.len().min(AHEAD)]);
             }
-            self.act(action);
+            self.act(mutation);
             if steps.as_slice().first().is_some_and(|next| next.event == event) {
                 continue;
             }
@@ -111,50 +113,50 @@ impl Shard {
     }
 
     /// Reads what the steps will, in loops so short that their cache misses overlap.
-    fn warm(&self, steps: &[Step]) {
-        let vertices = steps.iter().filter_map(|step| match &step.action {
-            Action::Attach { end, .. } | Action::Detach(end) => Some(self.part.vertex(end.vertex)),
+    fn prefetch(&self, steps: &[RoundStep]) {
+        let vertices = steps.iter().filter_map(|step| match &step.mutation {
+            Mutation::Attach { end, .. } | Mutation::Detach(end) => Some(self.part.vertex(end.vertex)),
             _ => None,
         });
-        vertices.clone().for_each(|vertex| _ = black_box((vertex.looks.label, vertex.edges.is_empty())));
+        vertices.clone().for_each(|vertex| _ = black_box((vertex.attributes.label, vertex.edges.is_empty())));
         vertices.for_each(|vertex| _ = black_box(vertex.edges.bounds()));
     }
 
-    fn act(&mut self, action: Action) {
-        match action {
-            Action::Expire(cutoff) => {
+    fn act(&mut self, mutation: Mutation) {
+        match mutation {
+            Mutation::Expire(cutoff) => {
                 while let Some((_, vertex, key)) =
                     self.by_time.first().filter(|oldest| oldest.0 <= cutoff).cloned()
                 {
                     self.detach(vertex, key);
                 }
             }
-            Action::Declare { vertex, label, props } => {
-                let mut looks = self.labelled(vertex, label);
-                looks.presence = Presence::Declared;
-                looks.props = props.map_or(looks.props, Into::into);
-                self.restyle(vertex, looks);
+            Mutation::Declare { vertex, label, props } => {
+                let mut attributes = self.labelled(vertex, label);
+                attributes.presence = Presence::Declared;
+                attributes.props = props.map_or(attributes.props, Into::into);
+                self.set_attributes(vertex, attributes);
             }
-            Action::Remove { vertex } => {
+            Mutation::Remove { vertex } => {
                 for far in self.part.vertex(vertex).edges.neighbours() {
                     self.detach_all(vertex, far, |_, _| true);
                 }
-                self.restyle(vertex, Looks::default());
+                self.set_attributes(vertex, VertexAttributes::default());
             }
-            Action::Cut { vertex, far } => self.detach_all(vertex, far, |_, _| true),
-            Action::Attach { end, vertex_label, ts, props } => {
-                let looks = self.labelled(end.vertex, vertex_label);
-                self.restyle(end.vertex, looks);
+            Mutation::Cut { vertex, far } => self.detach_all(vertex, far, |_, _| true),
+            Mutation::Attach { end, vertex_label, ts, props } => {
+                let attributes = self.labelled(end.vertex, vertex_label);
+                self.set_attributes(end.vertex, attributes);
                 self.attach(end, ts.map(|ts| ts.0), props);
             }
-            Action::Detach(End { vertex, far, incoming, label, id }) => {
+            Mutation::Detach(End { vertex, far, incoming, label, id }) => {
                 let label = label.map(|label| self.part.labels.find(&label));
                 if let (Some(Some(label)), Some(_)) = (label, &id) {
-                    return self.detach(vertex, (Stub::new(far, label, incoming), id));
+                    return self.detach(vertex, (HalfEdge::new(far, label, incoming), id));
                 }
-                self.detach_all(vertex, far, |stub, own| {
-                    stub.is_incoming() == incoming
-                        && label.is_none_or(|label| label == Some(stub.label()))
+                self.detach_all(vertex, far, |half_edge, own| {
+                    half_edge.is_incoming() == incoming
+                        && label.is_none_or(|label| label == Some(half_edge.label()))
                         && (id.is_none() || id.as_ref() == own)
                 });
             }
@@ -162,43 +164,43 @@ impl Shard {
     }
 
     /// What the vertex looks like once it exists and has `label`, if there is one.
-    fn labelled(&mut self, vertex: Number, label: Option<Text>) -> Looks {
-        let mut looks = self.part.vertex(vertex).looks.clone();
-        looks.label = label.map_or(looks.label, |label| self.part.labels.reserve(&label));
-        if looks.presence == Presence::Gone {
-            looks.presence = Presence::Implied;
+    fn labelled(&mut self, vertex: Number, label: Option<Text>) -> VertexAttributes {
+        let mut attributes = self.part.vertex(vertex).attributes.clone();
+        attributes.label = label.map_or(attributes.label, |label| self.part.labels.reserve(&label));
+        if attributes.presence == Presence::Gone {
+            attributes.presence = Presence::Implied;
         }
-        looks
+        attributes
     }
 
-    fn restyle(&mut self, vertex: Number, new: Looks) {
-        let (part, old) = (&self.part, &self.part.vertex(vertex).looks);
+    fn set_attributes(&mut self, vertex: Number, new: VertexAttributes) {
+        let (part, old) = (&self.part, &self.part.vertex(vertex).attributes);
         if *old == new {
             return;
         }
         let (was_there, is_there) = (old.presence != Presence::Gone, new.presence != Presence::Gone);
-        let verdict = |filter, looks| part.accepts(filter, vertex, looks);
+        let verdict = |filter, attributes| part.accepts(filter, vertex, attributes);
         if self.sides.iter().any(|(_, side)| verdict(&side.near, old) != verdict(&side.near, &new)) {
             part.partners(vertex).into_iter().for_each(|far| self.note(vertex, far));
         }
-        self.census.vertices = self.census.vertices + u64::from(is_there) - u64::from(was_there);
+        self.stats.vertices = self.stats.vertices + u64::from(is_there) - u64::from(was_there);
         self.idle.extend((!is_there).then_some(vertex / self.part.peers));
-        self.part.vertex_mut(vertex).looks = new;
+        self.part.vertex_mut(vertex).attributes = new;
     }
 
     fn attach(&mut self, end: End, ts: Option<Timestamp>, props: Option<WireProps>) {
         let End { vertex, far, incoming, label, id } = end;
         self.note(vertex, far);
         let label = label.map_or(UNLABELLED, |label| self.part.labels.reserve(&label));
-        let (key, rules) = ((Stub::new(far, label, incoming), id), self.part.rules);
+        let (key, settings) = ((HalfEdge::new(far, label, incoming), id), self.part.settings);
         let old = self.part.vertex_mut(vertex).edges.take(&key);
-        self.census.edges += u64::from(old.is_none() && self.part.answers_for(vertex, far, incoming));
+        self.stats.edges += u64::from(old.is_none() && self.part.owns_edge(vertex, far, incoming));
         let mut data = old.unwrap_or_default();
         data.props = props.map_or(data.props, Into::into);
-        let [before, now] = [data.ts, ts].map(|ts| ts.map(|ts| ts.nanos(rules.time_unit)));
+        let [before, now] = [data.ts, ts].map(|ts| ts.map(|ts| ts.nanos(settings.time_unit)));
         if now > before {
             data.ts = ts;
-            if rules.edges_expire {
+            if settings.edges_expire {
                 before.map(|time| self.by_time.remove(&(time, vertex, key.clone())));
                 self.by_time.extend(now.map(|time| (time, vertex, key.clone())));
             }
@@ -206,23 +208,34 @@ impl Shard {
         self.part.vertex_mut(vertex).edges.put(key, data);
     }
 
-    fn detach_all(&mut self, vertex: Number, far: Number, doomed: impl Fn(Stub, Option<&Text>) -> bool) {
-        let edges = self.part.vertex(vertex).edges.to(far..=far).filter(|&(stub, id, _)| doomed(stub, id));
-        let keys: SmallVec<[Key; 2]> = edges.map(|(stub, id, _)| (stub, id.cloned())).collect();
+    fn detach_all(
+        &mut self,
+        vertex: Number,
+        far: Number,
+        is_removed: impl Fn(HalfEdge, Option<&Text>) -> bool,
+    ) {
+        let edges = self
+            .part
+            .vertex(vertex)
+            .edges
+            .to(far..=far)
+            .filter(|&(half_edge, id, _)| is_removed(half_edge, id));
+        let keys: SmallVec<[AdjacencyKey; 2]> =
+            edges.map(|(half_edge, id, _)| (half_edge, id.cloned())).collect();
         keys.into_iter().for_each(|key| self.detach(vertex, key));
     }
 
-    fn detach(&mut self, vertex: Number, key: Key) {
-        let stub = key.0;
-        self.note(vertex, stub.far);
+    fn detach(&mut self, vertex: Number, key: AdjacencyKey) {
+        let half_edge = key.0;
+        self.note(vertex, half_edge.far);
         let Some(data) = self.part.vertex_mut(vertex).edges.take(&key) else { return };
-        self.census.edges -= u64::from(self.part.answers_for(vertex, stub.far, stub.is_incoming()));
+        self.stats.edges -= u64::from(self.part.owns_edge(vertex, half_edge.far, half_edge.is_incoming()));
         if let Some(ts) = data.ts {
-            self.by_time.remove(&(ts.nanos(self.part.rules.time_unit), vertex, key));
+            self.by_time.remove(&(ts.nanos(self.part.settings.time_unit), vertex, key));
         }
-        let Vertex { looks, edges } = self.part.vertex(vertex);
-        if edges.is_empty() && looks.presence == Presence::Implied {
-            self.restyle(vertex, Looks::default());
+        let Vertex { attributes, edges } = self.part.vertex(vertex);
+        if edges.is_empty() && attributes.presence == Presence::Implied {
+            self.set_attributes(vertex, VertexAttributes::default());
         }
     }
 

@@ -3,7 +3,7 @@
 use crate::pattern::{Filter, PatternEdge, Query};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Way {
+pub(super) enum SideDirection {
     Out,
     In,
     Either,
@@ -13,31 +13,36 @@ pub(super) enum Way {
 
 /// Equal sides are one, whichever patterns ask for it.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Side {
+pub(super) struct SideSpec {
     pub(super) near: Filter,
     pub(super) edge: Filter,
     pub(super) far: Filter,
-    pub(super) way: Way,
+    pub(super) direction: SideDirection,
 }
 
-impl Side {
+impl SideSpec {
     /// From the edge's source.
     pub(super) fn of_edge(query: &Query, edge: &PatternEdge, undirected: bool) -> Self {
         let [near, far] = [edge.src, edge.dst].map(|end| query.variables[end].filter.clone());
-        let way = if edge.either || undirected { Way::Either } else { Way::Out };
-        Self { near, edge: edge.filter.clone(), far, way }
+        let direction = if edge.either || undirected { SideDirection::Either } else { SideDirection::Out };
+        Self { near, edge: edge.filter.clone(), far, direction }
     }
 
     pub(super) fn of_vertex(filter: &Filter) -> Self {
-        Self { near: filter.clone(), edge: Filter::default(), far: filter.clone(), way: Way::Itself }
+        Self {
+            near: filter.clone(),
+            edge: Filter::default(),
+            far: filter.clone(),
+            direction: SideDirection::Itself,
+        }
     }
 
     pub(super) fn opposite(&self) -> Self {
-        let way = match self.way {
-            Way::Out => Way::In,
-            Way::In => Way::Out,
+        let direction = match self.direction {
+            SideDirection::Out => SideDirection::In,
+            SideDirection::In => SideDirection::Out,
             same => same,
         };
-        Self { near: self.far.clone(), edge: self.edge.clone(), far: self.near.clone(), way }
+        Self { near: self.far.clone(), edge: self.edge.clone(), far: self.near.clone(), direction }
     }
 }

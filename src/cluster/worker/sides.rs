@@ -10,9 +10,9 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::part::Part;
-use super::post::Post;
-use super::side_spec::Side;
+use super::exchange::Exchanger;
+use super::partition::GraphPartition;
+use super::side_spec::SideSpec;
 use crate::cluster::wire::Number;
 
 pub(super) type SideId = u32;
@@ -36,9 +36,9 @@ impl Flip {
 /// Every worker makes the same calls, and so has the same ids.
 #[derive(Default)]
 pub(super) struct Sides {
-    ids: HashMap<Side, SideId>,
+    ids: HashMap<SideSpec, SideId>,
     /// Each side with its opposite.
-    sides: BTreeMap<SideId, (Side, SideId)>,
+    sides: BTreeMap<SideId, (SideSpec, SideId)>,
     next: SideId,
 }
 
@@ -49,7 +49,7 @@ impl Sides {
     }
 
     /// Makes the side and its opposite if they are new.
-    pub(super) fn acquire(&mut self, side: Side) -> SideId {
+    pub(super) fn acquire(&mut self, side: SideSpec) -> SideId {
         if let Some(&id) = self.ids.get(&side) {
             return id;
         }
@@ -77,11 +77,11 @@ impl Sides {
         self.sides.is_empty()
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = (SideId, &Side)> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = (SideId, &SideSpec)> {
         self.sides.iter().map(|(&id, (side, _))| (id, side))
     }
 
-    pub(super) fn get(&self, id: SideId) -> &Side {
+    pub(super) fn get(&self, id: SideId) -> &SideSpec {
         &self.sides[&id].0
     }
 
@@ -94,15 +94,20 @@ impl Sides {
     }
 
     /// Sends each offer to its far vertex's owner, and returns the others' as seen from this end.
-    fn trade(&self, offers: &[Flip], post: &mut Post) -> Vec<Flip> {
-        let mut bags = post.bags();
-        offers.iter().for_each(|&offer| bags[post.owner(offer.far)].push(self.mirror(offer)));
-        post.exchange(bags).concat()
+    fn exchange_offers(&self, offers: &[Flip], exchange: &mut Exchanger) -> Vec<Flip> {
+        let mut buckets = exchange.buckets();
+        offers.iter().for_each(|&offer| buckets[exchange.owner(offer.far)].push(self.mirror(offer)));
+        exchange.all_to_all(buckets).concat()
     }
 
     /// The members of new sides. Over all calls, every worker must give all its offers to them.
-    pub(super) fn first_members(&self, offers: &[Flip], part: &Part, post: &mut Post) -> Vec<Flip> {
-        let mut members = self.trade(offers, post);
+    pub(super) fn first_members(
+        &self,
+        offers: &[Flip],
+        part: &GraphPartition,
+        exchange: &mut Exchanger,
+    ) -> Vec<Flip> {
+        let mut members = self.exchange_offers(offers, exchange);
         members.retain(|flip| part.offers(self.get(flip.side), flip.vertex, flip.far));
         members
     }
@@ -112,8 +117,13 @@ impl Sides {
     /// An end that hears of flips knows both histories: the other's from those flips, and its own
     /// from its own flips or else from its graph. If it has none, the other end hears nothing, so
     /// this one speaks for both.
-    pub(super) fn changes(&self, mut own: Vec<Flip>, part: &Part, post: &mut Post) -> Vec<Flip> {
-        let mut heard = self.trade(&own, post);
+    pub(super) fn changes(
+        &self,
+        mut own: Vec<Flip>,
+        part: &GraphPartition,
+        exchange: &mut Exchanger,
+    ) -> Vec<Flip> {
+        let mut heard = self.exchange_offers(&own, exchange);
         own.sort_unstable();
         heard.sort_unstable();
         let mut changes = Vec::new();

@@ -11,7 +11,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
 
-use super::error::Refusal;
+use super::error::HttpError;
 use crate::Error;
 
 /// `HOST:PORT`, or a bare `PORT` or `:PORT`, which mean loopback.
@@ -34,9 +34,9 @@ impl std::str::FromStr for Address {
 }
 
 /// The API's bearer token. It has no `Debug`, so that it cannot reach a log.
-pub(crate) struct Token(String);
+pub(crate) struct BearerToken(String);
 
-impl Token {
+impl BearerToken {
     pub(crate) fn read(path: &Path) -> Result<Self, Error> {
         std::fs::read_to_string(path)
             .map_err(|cause| Error::new(cause.to_string()))
@@ -64,20 +64,20 @@ impl Token {
 
 pub(super) struct Access {
     pub(super) loopback: bool,
-    pub(super) token: Option<Token>,
+    pub(super) token: Option<BearerToken>,
 }
 
 impl Access {
-    pub(super) fn new(bound: IpAddr, token: Option<Token>) -> Self {
+    pub(super) fn new(bound: IpAddr, token: Option<BearerToken>) -> Self {
         Self { loopback: bound.to_canonical().is_loopback(), token }
     }
 
-    fn admit(&self, authorization: Option<&HeaderValue>) -> Result<(), Refusal> {
+    fn admit(&self, authorization: Option<&HeaderValue>) -> Result<(), HttpError> {
         match &self.token {
             Some(token) if authorization.is_some_and(|offered| token.is_in(offered)) => Ok(()),
-            Some(_) => Err(Refusal::new(StatusCode::UNAUTHORIZED, "the bearer token is missing or wrong")),
+            Some(_) => Err(HttpError::new(StatusCode::UNAUTHORIZED, "the bearer token is missing or wrong")),
             None if self.loopback => Ok(()),
-            None => Err(Refusal::new(
+            None => Err(HttpError::new(
                 StatusCode::FORBIDDEN,
                 "the API is closed off loopback; start motifwatch with --token-file to open it",
             )),
@@ -89,7 +89,7 @@ impl Access {
 /// loopback listener through its visitor's browser.
 pub(super) async fn check_host(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
     if access.loopback && !request.headers().get(header::HOST).is_some_and(names_loopback) {
-        return Refusal::new(
+        return HttpError::new(
             StatusCode::FORBIDDEN,
             "the Host header must be localhost or a loopback address",
         )
@@ -109,7 +109,7 @@ fn names_loopback(host: &HeaderValue) -> bool {
 pub(super) async fn check_token(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
     match access.admit(request.headers().get(header::AUTHORIZATION)) {
         Ok(()) => next.run(request).await,
-        Err(refusal) => ([(header::WWW_AUTHENTICATE, "Bearer")], refusal).into_response(),
+        Err(error) => ([(header::WWW_AUTHENTICATE, "Bearer")], error).into_response(),
     }
 }
 
@@ -146,9 +146,10 @@ mod tests {
     #[test]
     fn data_needs_the_token_if_there_is_one_and_always_off_loopback() {
         let verdict = |bound: &str, token: Option<&str>, offered: Option<&'static str>| {
-            let access = Access::new(bound.parse().unwrap(), token.map(|text| Token::new(text).unwrap()));
+            let access =
+                Access::new(bound.parse().unwrap(), token.map(|text| BearerToken::new(text).unwrap()));
             let offered = offered.map(HeaderValue::from_static);
-            access.admit(offered.as_ref()).map_or_else(|refusal| refusal.status.as_u16(), |()| 200)
+            access.admit(offered.as_ref()).map_or_else(|error| error.status.as_u16(), |()| 200)
         };
         assert_eq!(verdict("127.0.0.1", None, None), 200);
         for bound in ["0.0.0.0", "::", "192.0.2.1"] {
@@ -161,6 +162,6 @@ mod tests {
                 assert_eq!(verdict(bound, Some("sesame"), offered), 401);
             }
         }
-        assert!(Token::new(" \n").is_err() && Token::new("two\nlines").is_err());
+        assert!(BearerToken::new(" \n").is_err() && BearerToken::new("two\nlines").is_err());
     }
 }

@@ -14,32 +14,34 @@ use serde::Deserialize;
 use serde_json::json;
 use tokio::sync::oneshot;
 
-use super::error::Refusal;
-use super::state::{READ_LIMIT, Read, Shared};
+use super::error::HttpError;
+use super::state::{ListenerState, PageRead, READ_LIMIT};
 use super::view;
 use crate::monitor::Page;
 
 const DEFAULT_PAGE: usize = 100;
 const LARGEST_PAGE: usize = 1000;
 /// How long a read waits for its turn on the engine's thread.
-const PATIENCE: Duration = Duration::from_secs(10);
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
 const FEED_CLIENTS: usize = 32;
 
-impl From<QueryRejection> for Refusal {
+impl From<QueryRejection> for HttpError {
     fn from(rejection: QueryRejection) -> Self {
         Self::new(StatusCode::BAD_REQUEST, rejection.body_text())
     }
 }
 
-impl From<PathRejection> for Refusal {
+impl From<PathRejection> for HttpError {
     fn from(rejection: PathRejection) -> Self {
         Self::new(StatusCode::BAD_REQUEST, rejection.body_text())
     }
 }
 
-pub(super) async fn patterns(State(shared): State<Arc<Shared>>) -> Result<impl IntoResponse, Refusal> {
+pub(super) async fn patterns(
+    State(shared): State<Arc<ListenerState>>,
+) -> Result<impl IntoResponse, HttpError> {
     let lag = *shared.lag.lock();
-    Ok(Json(view::board(&*shared.board()?, lag, shared.started.elapsed())))
+    Ok(Json(view::stats(&*shared.stats()?, lag, shared.started.elapsed())))
 }
 
 #[derive(Deserialize)]
@@ -52,25 +54,25 @@ pub(super) struct Paging {
 }
 
 pub(super) async fn matches(
-    State(shared): State<Arc<Shared>>,
+    State(shared): State<Arc<ListenerState>>,
     name: Result<Path<String>, PathRejection>,
     paging: Result<Query<Paging>, QueryRejection>,
-) -> Result<impl IntoResponse, Refusal> {
+) -> Result<impl IntoResponse, HttpError> {
     let (Path(name), Query(Paging { vertex, offset, limit })) = (name?, paging?);
     let limit = limit.unwrap_or(DEFAULT_PAGE);
     if !(1..=LARGEST_PAGE).contains(&limit) {
-        return Err(Refusal::new(StatusCode::BAD_REQUEST, format!("limit must be 1 to {LARGEST_PAGE}")));
+        return Err(HttpError::new(StatusCode::BAD_REQUEST, format!("limit must be 1 to {LARGEST_PAGE}")));
     }
     shared.readiness()?;
     let (answer, answered) = oneshot::channel();
-    if shared.reads.try_send(Read { pattern: name.clone(), vertex, offset, limit, answer }).is_err() {
-        return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many reads are waiting; try again"));
+    if shared.reads.try_send(PageRead { pattern: name.clone(), vertex, offset, limit, answer }).is_err() {
+        return Err(HttpError::new(StatusCode::TOO_MANY_REQUESTS, "too many reads are waiting; try again"));
     }
-    let Ok(Ok((seq, page))) = tokio::time::timeout(PATIENCE, answered).await else {
-        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the engine is busy; try again"));
+    let Ok(Ok((seq, page))) = tokio::time::timeout(QUEUE_TIMEOUT, answered).await else {
+        return Err(HttpError::new(StatusCode::SERVICE_UNAVAILABLE, "the engine is busy; try again"));
     };
-    let page =
-        page.ok_or_else(|| Refusal::new(StatusCode::NOT_IMPLEMENTED, "a cluster does not list its matches"))?;
+    let page = page
+        .ok_or_else(|| HttpError::new(StatusCode::NOT_IMPLEMENTED, "a cluster does not list its matches"))?;
     let (status, reason) = match page {
         Page::Results { results, more } => {
             let next_offset = more.then(|| offset.saturating_add(results.len() as u64));
@@ -86,7 +88,7 @@ pub(super) async fn matches(
             format!("the read took over {READ_LIMIT:?}; name a vertex, or lower the offset or the limit"),
         ),
     };
-    Err(Refusal::new(status, reason))
+    Err(HttpError::new(status, reason))
 }
 
 #[derive(Deserialize)]
@@ -96,12 +98,12 @@ pub(super) struct Selection {
 }
 
 pub(super) async fn deltas(
-    State(shared): State<Arc<Shared>>,
+    State(shared): State<Arc<ListenerState>>,
     selection: Result<Query<Selection>, QueryRejection>,
-) -> Result<impl IntoResponse, Refusal> {
+) -> Result<impl IntoResponse, HttpError> {
     let Query(Selection { pattern }) = selection?;
     if shared.feed.clients() >= FEED_CLIENTS {
-        return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, "the feed has too many clients"));
+        return Err(HttpError::new(StatusCode::TOO_MANY_REQUESTS, "the feed has too many clients"));
     }
     let events = stream::unfold((shared.feed.subscribe(), pattern), async |(mut client, wanted)| {
         loop {

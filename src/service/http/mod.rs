@@ -14,6 +14,6 @@ mod server;
 mod state;
 mod view;
 
-pub(crate) use access::{Address, Token};
+pub(crate) use access::{Address, BearerToken};
 pub(crate) use feed::Staged;
-pub(crate) use observer::{Observer, Reporter};
+pub(crate) use observer::{HealthReporter, Observer};

@@ -7,28 +7,28 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{self, Receiver, RecvError, RecvTimeoutError, Select, TryRecvError};
 use parking_lot::Mutex;
 
-use super::access::{Address, Token};
-use super::feed::{Feed, Stage, Staged};
+use super::access::{Address, BearerToken};
+use super::feed::{DeltaFeed, FeedBuffer, Staged};
 use super::server::Server;
-use super::state::{READ_LIMIT, Read, Shared};
+use super::state::{ListenerState, PageRead, READ_LIMIT};
 use crate::Error;
 use crate::cluster::AnyMonitor;
 use crate::monitor::{PageRequest, Sink};
-use crate::service::telemetry::{Board, Exporter};
+use crate::service::telemetry::{Exporter, MonitorStats};
 
 const QUEUED_READS: usize = 16;
 /// A turn may be long only because the process was not scheduled, so its rest has a bound.
 const LONGEST_REST: Duration = Duration::from_secs(2);
-const BOARD_INTERVAL: Duration = Duration::from_millis(50);
+const STATS_INTERVAL: Duration = Duration::from_millis(50);
 
-/// Holds a chore to one part in `parts` of the thread's time, by a rest after each turn.
-struct Ration {
+/// Holds a task to one part in `parts` of the thread's time, by a rest after each turn.
+struct Throttle {
     parts: u32,
     least_rest: Duration,
     due: Instant,
 }
 
-impl Ration {
+impl Throttle {
     fn new(parts: u32, least_rest: Duration) -> Self {
         Self { parts, least_rest, due: Instant::now() }
     }
@@ -40,83 +40,83 @@ impl Ration {
 
 /// The default observer has no listener, and its methods only pass their work through.
 #[derive(Default)]
-pub(crate) struct Observer(Option<Link>);
+pub(crate) struct Observer(Option<ListenerHandle>);
 
-struct Link {
-    shared: Arc<Shared>,
+struct ListenerHandle {
+    shared: Arc<ListenerState>,
     server: Server,
-    reads: Receiver<Read>,
-    reading: Ration,
-    /// The last board published; `None` until the monitor is ready.
-    board: Option<Arc<Board>>,
-    publishing: Ration,
-    stage: Stage,
+    reads: Receiver<PageRead>,
+    reading: Throttle,
+    /// The last figures published; `None` until the monitor is ready.
+    stats: Option<Arc<MonitorStats>>,
+    publishing: Throttle,
+    buffer: FeedBuffer,
     batch_seconds: metrics::Histogram,
 }
 
 impl Observer {
-    pub(crate) fn listen(address: Address, token: Option<Token>) -> Result<Self, Error> {
+    pub(crate) fn listen(address: Address, token: Option<BearerToken>) -> Result<Self, Error> {
         let (read_sender, reads) = channel::bounded(QUEUED_READS);
-        let shared = Arc::new(Shared {
+        let shared = Arc::new(ListenerState {
             started: Instant::now(),
-            board: Mutex::new(None),
+            stats: Mutex::new(None),
             lag: Mutex::new(None),
             stopping: AtomicBool::new(false),
             reads: read_sender,
-            feed: Feed::default(),
+            feed: DeltaFeed::default(),
             exporter: Exporter::install()?,
         });
         let server = Server::start(address, token, shared.clone())
             .map_err(|cause| Error::new(format!("cannot listen on {}: {cause}", address.0)))?;
-        Ok(Self(Some(Link {
+        Ok(Self(Some(ListenerHandle {
             server,
             reads,
-            reading: Ration::new(10, Duration::ZERO),
-            board: None,
-            publishing: Ration::new(20, BOARD_INTERVAL),
-            stage: Stage::new(shared.feed.clone()),
+            reading: Throttle::new(10, Duration::ZERO),
+            stats: None,
+            publishing: Throttle::new(20, STATS_INTERVAL),
+            buffer: FeedBuffer::new(shared.feed.clone()),
             batch_seconds: shared.exporter.batch_seconds(),
             shared,
         })))
     }
 
     /// A handle for other threads.
-    pub(crate) fn reporter(&self) -> Reporter {
-        Reporter(self.0.as_ref().map(|link| link.shared.clone()))
+    pub(crate) fn reporter(&self) -> HealthReporter {
+        HealthReporter(self.0.as_ref().map(|listener| listener.shared.clone()))
     }
 
     /// Loading or recovery is over: `/readyz` and the API start to answer.
     pub(crate) fn ready(&mut self, monitor: &AnyMonitor) {
-        if let Some(link) = &mut self.0 {
-            link.publish(monitor);
+        if let Some(listener) = &mut self.0 {
+            listener.publish(monitor);
         }
     }
 
     /// Runs one call of the monitor, timing it and staging its deltas for the feed.
     pub(crate) fn watch<T>(&mut self, sink: &mut dyn Sink, call: impl FnOnce(&mut dyn Sink) -> T) -> T {
-        let Some(link) = &mut self.0 else { return call(sink) };
+        let Some(listener) = &mut self.0 else { return call(sink) };
         let began = Instant::now();
-        let outcome = link.stage.tee(began, sink, call);
-        link.batch_seconds.record(began.elapsed());
+        let outcome = listener.buffer.tee(began, sink, call);
+        listener.batch_seconds.record(began.elapsed());
         outcome
     }
 
     /// The deltas staged since the last call. The feed shows them once they are released.
     pub(crate) fn staged(&mut self) -> Staged {
-        self.0.as_mut().map_or_else(Staged::default, |link| link.stage.take())
+        self.0.as_mut().map_or_else(Staged::default, |listener| listener.buffer.take())
     }
 
     /// Between micro-batches: publishes the status and answers waiting reads, if either is due.
     pub(crate) fn attend(&mut self, monitor: &AnyMonitor) {
-        if let Some(link) = &mut self.0 {
-            link.attend(monitor);
+        if let Some(listener) = &mut self.0 {
+            listener.attend(monitor);
         }
     }
 
     /// `input.recv()`, attending to the listener while it waits.
     pub(crate) fn recv<T>(&mut self, monitor: &AnyMonitor, input: &Receiver<T>) -> Result<T, RecvError> {
         match &mut self.0 {
-            Some(link) => link.wait(monitor, input, None).map_err(|_| RecvError),
+            Some(listener) => listener.wait(monitor, input, None).map_err(|_| RecvError),
             None => input.recv(),
         }
     }
@@ -129,7 +129,7 @@ impl Observer {
         deadline: Instant,
     ) -> Result<T, RecvTimeoutError> {
         match &mut self.0 {
-            Some(link) => link.wait(monitor, input, Some(deadline)),
+            Some(listener) => listener.wait(monitor, input, Some(deadline)),
             None => input.recv_deadline(deadline),
         }
     }
@@ -141,29 +141,29 @@ impl Observer {
 
     /// The stream has ended: keeps the listener, if there is one, up until SIGINT or SIGTERM.
     pub(crate) fn linger(mut self, monitor: &AnyMonitor) -> Result<(), Error> {
-        let Some(link) = &mut self.0 else { return Ok(()) };
-        let interruption = link.server.interruption()?;
-        link.publish(monitor);
+        let Some(listener) = &mut self.0 else { return Ok(()) };
+        let interruption = listener.server.interruption()?;
+        listener.publish(monitor);
         self.reporter().set_lag(0);
         tracing::info!("the stream has ended; still listening until Ctrl-C");
         self.recv(monitor, &interruption).map_err(|_| Error::new("the listener has failed"))
     }
 }
 
-impl Link {
+impl ListenerHandle {
     fn publish(&mut self, monitor: &AnyMonitor) {
         let began = Instant::now();
-        self.board = Some(Arc::new(Board::of(monitor, self.board.as_deref())));
-        self.shared.board.lock().clone_from(&self.board);
+        self.stats = Some(Arc::new(MonitorStats::of(monitor, self.stats.as_deref())));
+        self.shared.stats.lock().clone_from(&self.stats);
         self.publishing.spent(began, Instant::now());
     }
 
-    fn board_is_stale(&self, monitor: &AnyMonitor) -> bool {
-        self.board.as_ref().is_some_and(|board| board.status.seq != monitor.seq())
+    fn stats_is_stale(&self, monitor: &AnyMonitor) -> bool {
+        self.stats.as_ref().is_some_and(|stats| stats.status.seq != monitor.seq())
     }
 
     fn attend(&mut self, monitor: &AnyMonitor) {
-        if self.board_is_stale(monitor) && Instant::now() >= self.publishing.due {
+        if self.stats_is_stale(monitor) && Instant::now() >= self.publishing.due {
             self.publish(monitor);
         }
         if self.reads.is_empty() || Instant::now() < self.reading.due {
@@ -212,7 +212,7 @@ impl Link {
             if resting.is_none() {
                 select.recv(&self.reads);
             }
-            let publishing = self.board_is_stale(monitor).then_some(self.publishing.due);
+            let publishing = self.stats_is_stale(monitor).then_some(self.publishing.due);
             // Whatever ends the wait, the next round finds out what there is to do.
             let _woken_by = match [deadline, resting, publishing].into_iter().flatten().min() {
                 Some(wake) => select.ready_deadline(wake).ok(),
@@ -224,9 +224,9 @@ impl Link {
 
 /// What any thread may tell the listener.
 #[derive(Clone, Default)]
-pub(crate) struct Reporter(Option<Arc<Shared>>);
+pub(crate) struct HealthReporter(Option<Arc<ListenerState>>);
 
-impl Reporter {
+impl HealthReporter {
     /// How many input events are waiting.
     pub(crate) fn set_lag(&self, events: u64) {
         if let Some(shared) = &self.0 {
@@ -248,14 +248,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_chore_rests_in_proportion_to_its_cost() {
+    fn a_task_rests_in_proportion_to_its_cost() {
         let ms = Duration::from_millis;
-        let (mut ration, start) = (Ration::new(10, ms(50)), Instant::now());
-        ration.spent(start, start + ms(200));
-        assert_eq!(ration.due, start + ms(2000));
-        ration.spent(start, start + ms(1));
-        assert_eq!(ration.due, start + ms(51));
-        ration.spent(start, start + ms(60_000));
-        assert_eq!(ration.due, start + ms(62_000));
+        let (mut throttle, start) = (Throttle::new(10, ms(50)), Instant::now());
+        throttle.spent(start, start + ms(200));
+        assert_eq!(throttle.due, start + ms(2000));
+        throttle.spent(start, start + ms(1));
+        assert_eq!(throttle.due, start + ms(51));
+        throttle.spent(start, start + ms(60_000));
+        assert_eq!(throttle.due, start + ms(62_000));
     }
 }

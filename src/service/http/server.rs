@@ -10,9 +10,9 @@ use axum::routing::get;
 use axum::{Router, middleware};
 use tokio::sync::oneshot;
 
-use super::access::{self, Access, Address, Token};
-use super::error::Refusal;
-use super::state::Shared;
+use super::access::{self, Access, Address, BearerToken};
+use super::error::HttpError;
+use super::state::ListenerState;
 use super::{api, connections};
 use crate::Error;
 use crate::service::page;
@@ -30,8 +30,8 @@ pub(super) struct Server {
 impl Server {
     pub(super) fn start(
         address: Address,
-        token: Option<Token>,
-        shared: Arc<Shared>,
+        token: Option<BearerToken>,
+        shared: Arc<ListenerState>,
     ) -> std::io::Result<Self> {
         let socket = TcpListener::bind(address.0)?;
         socket.set_nonblocking(true)?;
@@ -79,28 +79,31 @@ impl Server {
     }
 }
 
-fn router(shared: Arc<Shared>, access: Arc<Access>) -> Router {
+fn router(shared: Arc<ListenerState>, access: Arc<Access>) -> Router {
     Router::new()
         .route("/api/patterns", get(api::patterns))
         .route("/api/patterns/{name}/matches", get(api::matches))
         .route("/api/deltas", get(api::deltas))
         .route_layer(middleware::from_fn_with_state(access.clone(), access::check_token))
         .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(async |State(shared): State<Arc<Shared>>| shared.readiness().map(|()| "ok\n")))
+        .route(
+            "/readyz",
+            get(async |State(shared): State<Arc<ListenerState>>| shared.readiness().map(|()| "ok\n")),
+        )
         .route("/metrics", get(metrics))
         .merge(page::routes())
-        .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "no such route"))
+        .fallback(async || HttpError::new(StatusCode::NOT_FOUND, "no such route"))
         .method_not_allowed_fallback(async || {
-            Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "the listener is read-only")
+            HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "the listener is read-only")
         })
         .layer(middleware::from_fn_with_state(access, access::check_host))
         .layer(middleware::map_response(harden))
         .with_state(shared)
 }
 
-async fn metrics(State(shared): State<Arc<Shared>>) -> impl IntoResponse {
+async fn metrics(State(shared): State<Arc<ListenerState>>) -> impl IntoResponse {
     let lag = *shared.lag.lock();
-    let text = shared.exporter.render(shared.readiness().is_ok(), lag, shared.board().ok().as_deref());
+    let text = shared.exporter.render(shared.readiness().is_ok(), lag, shared.stats().ok().as_deref());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }
 

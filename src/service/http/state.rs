@@ -8,16 +8,16 @@ use axum::http::StatusCode;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use super::error::Refusal;
-use super::feed::Feed;
+use super::error::HttpError;
+use super::feed::DeltaFeed;
 use crate::monitor::Page;
-use crate::service::telemetry::{Board, Exporter};
+use crate::service::telemetry::{Exporter, MonitorStats};
 
 /// The longest that one read may hold up the stream.
 pub(super) const READ_LIMIT: Duration = Duration::from_millis(200);
 
 /// A request for a page of matches. The answer carries the `seq` that it is true for.
-pub(super) struct Read {
+pub(super) struct PageRead {
     pub(super) pattern: String,
     pub(super) vertex: Option<String>,
     pub(super) offset: u64,
@@ -25,27 +25,27 @@ pub(super) struct Read {
     pub(super) answer: oneshot::Sender<(u64, Option<Page>)>,
 }
 
-pub(super) struct Shared {
+pub(super) struct ListenerState {
     pub(super) started: Instant,
     /// `None` until loading or recovery is over.
-    pub(super) board: Mutex<Option<Arc<Board>>>,
+    pub(super) stats: Mutex<Option<Arc<MonitorStats>>>,
     pub(super) lag: Mutex<Option<u64>>,
     pub(super) stopping: AtomicBool,
-    pub(super) reads: crossbeam::channel::Sender<Read>,
-    pub(super) feed: Feed,
+    pub(super) reads: crossbeam::channel::Sender<PageRead>,
+    pub(super) feed: DeltaFeed,
     pub(super) exporter: Exporter,
 }
 
-impl Shared {
-    pub(super) fn board(&self) -> Result<Arc<Board>, Refusal> {
-        let board = self.board.lock().clone();
-        board.ok_or_else(|| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "still loading or recovering"))
+impl ListenerState {
+    pub(super) fn stats(&self) -> Result<Arc<MonitorStats>, HttpError> {
+        let stats = self.stats.lock().clone();
+        stats.ok_or_else(|| HttpError::new(StatusCode::SERVICE_UNAVAILABLE, "still loading or recovering"))
     }
 
-    pub(super) fn readiness(&self) -> Result<(), Refusal> {
+    pub(super) fn readiness(&self) -> Result<(), HttpError> {
         if self.stopping.load(Ordering::Relaxed) {
-            return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "shutting down"));
+            return Err(HttpError::new(StatusCode::SERVICE_UNAVAILABLE, "shutting down"));
         }
-        self.board().map(drop)
+        self.stats().map(drop)
     }
 }

@@ -5,14 +5,14 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
-use super::feed::{Delta, Item};
+use super::feed::{FeedDelta, FeedItem};
 use crate::graph::{Text, Timestamp};
 use crate::monitor::{Found, Sign};
 use crate::pattern::{PatternEdge, Query};
-use crate::service::telemetry::{Board, Row};
+use crate::service::telemetry::{MonitorStats, PatternSummary};
 
-pub(super) fn board(board: &Board, lag: Option<u64>, uptime: Duration) -> Value {
-    let status = &board.status;
+pub(super) fn stats(stats: &MonitorStats, lag: Option<u64>, uptime: Duration) -> Value {
+    let status = &stats.status;
     json!({
         "seq": status.seq,
         "rejected": status.rejected,
@@ -25,11 +25,11 @@ pub(super) fn board(board: &Board, lag: Option<u64>, uptime: Duration) -> Value 
             "tree_matches": status.tree_match_bytes,
             "final_matches": status.final_match_bytes,
         },
-        "patterns": board.patterns.iter().map(pattern).collect::<Value>(),
+        "patterns": stats.patterns.iter().map(pattern).collect::<Value>(),
     })
 }
 
-fn pattern(row: &Row) -> Value {
+fn pattern(row: &PatternSummary) -> Value {
     let query = &row.pattern.query;
     let variables = query.variables.iter().map(|v| json!({ "name": v.name, "labels": v.filter.labels }));
     json!({
@@ -92,7 +92,7 @@ pub(super) fn found(found: &Found) -> Value {
 /// The data of a server-sent event.
 #[derive(Serialize)]
 #[serde(untagged)]
-pub(super) enum Data<'a> {
+pub(super) enum SseData<'a> {
     Delta {
         seq: u64,
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,22 +112,22 @@ fn as_map<S: Serializer>(pairs: &[(Text, Text)], serializer: S) -> Result<S::Ok,
 }
 
 /// The type and the data of the server-sent event for an item.
-pub(super) fn item(item: &Item) -> (&'static str, Data<'_>) {
+pub(super) fn item(item: &FeedItem) -> (&'static str, SseData<'_>) {
     match item {
-        Item::Delta(Delta { seq, ts, pattern, sign, center, binding }) => {
+        FeedItem::Delta(FeedDelta { seq, ts, pattern, sign, center, binding }) => {
             let op = match sign {
                 Sign::Add => "add",
                 Sign::Remove => "remove",
             };
-            ("delta", Data::Delta { seq: *seq, ts: *ts, pattern, op, center: center.as_deref(), binding })
+            ("delta", SseData::Delta { seq: *seq, ts: *ts, pattern, op, center: center.as_deref(), binding })
         }
-        Item::Omitted { seq, pattern, added, removed } => (
+        FeedItem::Omitted { seq, pattern, added, removed } => (
             "omitted",
-            Data::Notice(json!({ "seq": seq, "pattern": pattern, "added": added, "removed": removed })),
+            SseData::Notice(json!({ "seq": seq, "pattern": pattern, "added": added, "removed": removed })),
         ),
-        Item::Suspended { seq, pattern, reason } => {
-            ("suspended", Data::Notice(json!({ "seq": seq, "pattern": pattern, "reason": reason })))
+        FeedItem::Suspended { seq, pattern, reason } => {
+            ("suspended", SseData::Notice(json!({ "seq": seq, "pattern": pattern, "reason": reason })))
         }
-        Item::Lagged { missed } => ("lagged", Data::Notice(json!({ "missed": missed }))),
+        FeedItem::Lagged { missed } => ("lagged", SseData::Notice(json!({ "missed": missed }))),
     }
 }

@@ -104,9 +104,9 @@ impl Clients {
             transaction_timeout: Duration::ZERO,
         };
         let native =
-            clients.config(PRODUCER).create_native_config().map_err(|error| clients.refusal(error))?;
+            clients.config(PRODUCER).create_native_config().map_err(|error| clients.config_error(error))?;
         let number = |key: &str| {
-            let value = native.get(key).map_err(|error| clients.refusal(error))?;
+            let value = native.get(key).map_err(|error| clients.config_error(error))?;
             value.parse::<u32>().map_err(|error| Error::new(format!("-X {key}: {error}")))
         };
         let (message_bytes, millis) = (number("message.max.bytes")?, number("transaction.timeout.ms")?);
@@ -116,18 +116,18 @@ impl Clients {
         Ok(clients)
     }
 
-    pub(super) fn consumer(&self, group: &str) -> Result<Closing<Arc<BaseConsumer<Context>>>, Error> {
+    pub(super) fn consumer(&self, group: &str) -> Result<Closing<Arc<BaseConsumer<KafkaContext>>>, Error> {
         self.create(self.config(CONSUMER).set("group.id", group)).map(Arc::new).map(Closing::new)
     }
 
     pub(super) fn producer(
         &self,
         transactional_id: &str,
-    ) -> Result<Closing<ThreadedProducer<Context>>, Error> {
+    ) -> Result<Closing<ThreadedProducer<KafkaContext>>, Error> {
         self.create(self.config(PRODUCER).set("transactional.id", transactional_id)).map(Closing::new)
     }
 
-    pub(super) fn admin(&self) -> Result<Closing<AdminClient<Context>>, Error> {
+    pub(super) fn admin(&self) -> Result<Closing<AdminClient<KafkaContext>>, Error> {
         self.create(&self.config(&[])).map(Closing::new)
     }
 
@@ -144,13 +144,16 @@ impl Clients {
         config
     }
 
-    fn create<T: FromClientConfigAndContext<Context>>(&self, config: &ClientConfig) -> Result<T, Error> {
-        let context =
-            Context { secrets: self.secrets.clone(), reports: Mutex::default(), warned: Mutex::default() };
-        config.create_with_context(context).map_err(|error| self.refusal(error))
+    fn create<T: FromClientConfigAndContext<KafkaContext>>(&self, config: &ClientConfig) -> Result<T, Error> {
+        let context = KafkaContext {
+            secrets: self.secrets.clone(),
+            reports: Mutex::default(),
+            warned: Mutex::default(),
+        };
+        config.create_with_context(context).map_err(|error| self.config_error(error))
     }
 
-    fn refusal(&self, error: KafkaError) -> Error {
+    fn config_error(&self, error: KafkaError) -> Error {
         let message = match error {
             // Its own text quotes the value.
             KafkaError::ClientConfig(_, cause, key, _) => format!("-X {key}: {cause}"),
@@ -180,9 +183,9 @@ fn redact(secrets: &[String], text: &str) -> String {
 
 /// What a client's callbacks have been told.
 #[derive(Default)]
-pub(super) struct Reports {
+pub(super) struct CallbackReports {
     /// The last trouble with a connection.
-    pub(super) trouble: Option<String>,
+    pub(super) last_error: Option<String>,
     /// Whether that was a failed TLS or SASL handshake, which waiting does not mend.
     pub(super) refused: bool,
     /// The topic and the cause of the first record that was not delivered.
@@ -193,14 +196,14 @@ pub(super) struct Reports {
 
 pub(super) const TRACK_OFFSET: usize = 1;
 
-pub(super) struct Context {
+pub(super) struct KafkaContext {
     secrets: Arc<[String]>,
-    pub(super) reports: Mutex<Reports>,
+    pub(super) reports: Mutex<CallbackReports>,
     /// When an error of each kind was last logged. An outage brings many a second.
     warned: Mutex<HashMap<Option<i32>, Instant>>,
 }
 
-impl ClientContext for Context {
+impl ClientContext for KafkaContext {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         let message = redact(&self.secrets, message);
         // Failures also come to `error`, and every client is given the other kinds' settings too.
@@ -225,14 +228,14 @@ impl ClientContext for Context {
         let mut reports = self.reports.lock();
         let refused = matches!(code, Some(Code::Authentication | Code::SaslAuthenticationFailed | Code::SSL));
         if refused || !reports.refused {
-            (reports.trouble, reports.refused) = (Some(reason), refused);
+            (reports.last_error, reports.refused) = (Some(reason), refused);
         }
     }
 }
 
-impl ConsumerContext for Context {}
+impl ConsumerContext for KafkaContext {}
 
-impl ProducerContext for Context {
+impl ProducerContext for KafkaContext {
     type DeliveryOpaque = usize;
 
     fn delivery(&self, result: &DeliveryResult<'_>, mark: usize) {
@@ -255,7 +258,7 @@ impl ProducerContext for Context {
 mod tests {
     use super::*;
 
-    fn refusal(setting: &str) -> String {
+    fn config_error(setting: &str) -> String {
         Clients::new("127.0.0.1:1", &[setting.to_owned()]).err().expect(setting).to_string()
     }
 
@@ -272,7 +275,7 @@ mod tests {
             ("sasl.password=env:MOTIFWATCH_TEST_UNSET", "MOTIFWATCH_TEST_UNSET"),
             ("topic.auto.offset.reset=latest", "serve sets it itself"),
         ] {
-            let message = refusal(setting);
+            let message = config_error(setting);
             assert!(message.contains(named) && !message.contains("hunter2"), "{message}");
         }
     }

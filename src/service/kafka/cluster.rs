@@ -8,19 +8,19 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerGroupMetadata};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::client::Context;
+use super::client::KafkaContext;
 use super::closing::Closing;
 use super::config::Config;
-use super::lanes::gone;
 use super::partition::{Offsets, Partition};
 use super::progress::START_ANEW;
+use super::reader::gone;
 use crate::Error;
 
 const ONE_TRY: Duration = Duration::from_secs(3);
 
 pub(super) struct Cluster<'a> {
     config: &'a Config,
-    consumer: Closing<Arc<BaseConsumer<Context>>>,
+    consumer: Closing<Arc<BaseConsumer<KafkaContext>>>,
 }
 
 impl<'a> Cluster<'a> {
@@ -50,7 +50,7 @@ impl<'a> Cluster<'a> {
                 Err(error) => error,
             };
             let (brokers, cause) =
-                (&clients.brokers, reports.trouble.clone().unwrap_or_else(|| error.to_string()));
+                (&clients.brokers, reports.last_error.clone().unwrap_or_else(|| error.to_string()));
             let code = error.rdkafka_error_code();
             if reports.refused {
                 return Err(Error::new(format!("authentication with Kafka at {brokers} failed: {cause}")));
@@ -180,7 +180,7 @@ impl<'a> Cluster<'a> {
 
 /// `None` if there is no such topic.
 pub(super) fn count_partitions(
-    consumer: &BaseConsumer<Context>,
+    consumer: &BaseConsumer<KafkaContext>,
     topic: &str,
     timeout: Duration,
 ) -> KafkaResult<Option<i32>> {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::client::Clients;
-use super::partition::{Input, Partition};
+use super::partition::{InputTopic, Partition};
 use crate::graph::Text;
 use crate::monitor::{Budget, Device, Initial, Settings};
 use crate::{Error, Pattern};
@@ -17,7 +17,7 @@ pub(crate) struct Config {
     pub(crate) clients: Clients,
     pub(crate) topics: Topics,
     pub(crate) name: String,
-    pub(crate) shard: Shard,
+    pub(crate) shard: PatternShard,
     pub(crate) state: Option<PathBuf>,
     pub(crate) output_mode: OutputMode,
     pub(crate) snapshot_interval: Duration,
@@ -63,16 +63,18 @@ impl Topics {
         .filter_map(|(flag, topic)| Some((flag, topic?)))
     }
 
-    pub(super) fn inputs(&self) -> impl Iterator<Item = (Input, &str)> {
-        let patterns = self.patterns.as_deref().map(|topic| (Input::Patterns, topic));
-        patterns.into_iter().chain([(Input::Data, self.data.as_str())])
+    pub(super) fn inputs(&self) -> impl Iterator<Item = (InputTopic, &str)> {
+        let patterns = self.patterns.as_deref().map(|topic| (InputTopic::Patterns, topic));
+        patterns.into_iter().chain([(InputTopic::Data, self.data.as_str())])
     }
 
     /// The topic of an input partition.
     pub(super) fn of(&self, partition: Partition) -> &str {
         match partition.input {
-            Input::Data => &self.data,
-            Input::Patterns => self.patterns.as_deref().expect("recovery has checked the recorded topics"),
+            InputTopic::Data => &self.data,
+            InputTopic::Patterns => {
+                self.patterns.as_deref().expect("recovery has checked the recorded topics")
+            }
         }
     }
 }
@@ -89,19 +91,19 @@ pub(crate) enum OutputMode {
 
 /// Which of the patterns are this instance's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Shard {
+pub(crate) struct PatternShard {
     pub(super) index: u16,
     pub(super) count: u16,
 }
 
-impl Shard {
+impl PatternShard {
     /// Part of the recorded state: another hash would move patterns between running shards.
     pub(super) fn owner(self, pattern: &str) -> u16 {
         (crc32fast::hash(pattern.as_bytes()) % u32::from(self.count)) as u16
     }
 }
 
-impl FromStr for Shard {
+impl FromStr for PatternShard {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {

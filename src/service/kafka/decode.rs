@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use rdkafka::Message;
 
-use super::config::{Config, Shard};
+use super::config::{Config, PatternShard};
 use super::partition::{Offsets, Partition};
-use super::progress::{Reading, Rules};
+use super::progress::{ConsumedRecords, DecodeRules};
 use crate::graph::Timestamp;
 use crate::monitor::Op;
 use crate::{Error, Event, Semantics};
@@ -17,7 +17,7 @@ const NAME_BYTES: usize = 255;
 
 #[derive(Clone, Copy)]
 pub(super) struct Decoder {
-    shard: Shard,
+    shard: PatternShard,
     windowed: bool,
     semantics: Semantics,
     distinct: bool,
@@ -25,7 +25,7 @@ pub(super) struct Decoder {
 }
 
 impl Decoder {
-    pub(super) fn new(config: &Config, rules: &Rules) -> Result<Self, Error> {
+    pub(super) fn new(config: &Config, rules: &DecodeRules) -> Result<Self, Error> {
         Ok(Self {
             shard: config.shard,
             windowed: config.settings.window.is_some(),
@@ -51,8 +51,8 @@ impl Decoder {
             let nanos = record.timestamp().to_millis().map(|millis| millis.saturating_mul(1_000_000));
             fill_in_time(&mut event, nanos.map(Timestamp::Date));
         }
-        let answerable = self.route(&mut event);
-        (event, answerable)
+        let is_owner = self.route(&mut event);
+        (event, is_owner)
     }
 
     /// Leaves of an event what concerns this shard, and tells whether the shard answers for it:
@@ -136,21 +136,21 @@ pub(super) fn checksum(record: &impl Message) -> u32 {
 
 /// Where an event came from.
 #[derive(Clone)]
-pub(super) struct Record {
+pub(super) struct InputRecord {
     pub(super) partition: Partition,
     pub(super) offset: i64,
     pub(super) checksum: u32,
-    pub(super) answerable: bool,
-    /// Within [`Batch::bytes`].
+    pub(super) is_owner: bool,
+    /// Within [`RecordBatch::bytes`].
     pub(super) key: Option<Range<usize>>,
     pub(super) value: Option<Range<usize>>,
 }
 
 /// A micro-batch. Only its first event may edit a pattern.
-pub(super) struct Batch {
+pub(super) struct RecordBatch {
     pub(super) events: Vec<Event>,
     /// One for each event.
-    pub(super) records: Vec<Record>,
+    pub(super) records: Vec<InputRecord>,
     /// The keys and values as they came, for dead letters.
     pub(super) bytes: Vec<u8>,
     /// Partitions that moved past transaction markers and aborted records after these events.
@@ -158,10 +158,10 @@ pub(super) struct Batch {
     pub(super) read_at: Instant,
 }
 
-impl Batch {
+impl RecordBatch {
     /// The progress that some of the records make.
-    pub(super) fn reading(&self, range: Range<usize>) -> Reading {
-        let mut reading = Reading::default();
+    pub(super) fn reading(&self, range: Range<usize>) -> ConsumedRecords {
+        let mut reading = ConsumedRecords::default();
         for run in self.records[range.clone()].chunk_by(|a, b| a.partition == b.partition) {
             let last = &run[run.len() - 1];
             reading.extend(last.partition, run.len() as u32);
@@ -207,8 +207,8 @@ mod tests {
         // The CRC-32 of "a" is odd.
         let put = r#"{"op":"put_pattern","pattern":"a","query":"(x)-->(y)","ts":5000}"#;
         assert_eq!(decode("0/2", put), (Op::Tick.into(), false));
-        let (event, answerable) = decode("1/2", put);
-        assert!(answerable && matches!(event.op, Op::PutPattern { semantics: Some(Semantics::Dual), .. }));
+        let (event, is_owner) = decode("1/2", put);
+        assert!(is_owner && matches!(event.op, Op::PutPattern { semantics: Some(Semantics::Dual), .. }));
 
         let edits = format!(r#"{{"op":"batch","ts":5000,"events":[{put}]}}"#);
         assert_eq!(decode("0/2", &edits), (Op::Batch(vec![Op::Tick.into()]).into(), false));

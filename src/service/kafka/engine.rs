@@ -9,13 +9,13 @@ use std::time::{Duration, Instant, SystemTime};
 use crossbeam::channel::{Receiver, RecvTimeoutError};
 use serde::{Deserialize, Serialize};
 
-use super::progress::{Outcome, PatternText, Suspension};
+use super::progress::{PatternText, StepOutcome, Suspension};
 use crate::cluster::{AnyMonitor, AnySnapshot, Site};
 use crate::monitor::{Budget, Detail, Device, Initial, Matches, Progress, Settings, Sink, Totals};
 use crate::service::{Observer, Staged};
 use crate::{Error, Event};
 
-pub(super) struct Engine {
+pub(super) struct ServiceEngine {
     site: Site,
     monitor: AnyMonitor,
     settings: Settings,
@@ -25,13 +25,13 @@ pub(super) struct Engine {
 
 /// What the engine is asked to do.
 #[derive(Clone, Copy)]
-pub(super) enum Task<'a> {
+pub(super) enum EngineTask<'a> {
     /// End loading, with the initial matches at `seq` 0.
     Start(Initial),
     Process(&'a [Event]),
 }
 
-impl Task<'_> {
+impl EngineTask<'_> {
     fn run(self, monitor: &mut AnyMonitor, sink: &mut dyn Sink) -> Result<(), Error> {
         match self {
             Self::Start(initial) => monitor.start(initial, sink),
@@ -40,7 +40,7 @@ impl Task<'_> {
     }
 }
 
-impl Engine {
+impl ServiceEngine {
     pub(super) fn new(
         site: Site,
         settings: Settings,
@@ -73,15 +73,15 @@ impl Engine {
         self.monitor.load(events)
     }
 
-    /// Ends the loading of an [`Image`]'s graph.
-    pub(super) fn resume(&mut self, state: State) -> Result<(), Error> {
+    /// Ends the loading of an [`EngineSnapshot`]'s graph.
+    pub(super) fn resume(&mut self, state: EngineState) -> Result<(), Error> {
         let patterns = state.patterns.into_iter().map(|kept| {
             let totals =
                 Totals { initial: kept.initial, added: kept.added, removed: kept.removed, live: kept.live };
             let pattern = kept.text.parse().map_err(|error| error.at(&kept.name))?;
             Ok((kept.name.into(), pattern, totals, kept.suspended))
         });
-        let State { seq, rejected, late, clock, .. } = state;
+        let EngineState { seq, rejected, late, clock, .. } = state;
         self.monitor.resume(Progress {
             seq,
             rejected,
@@ -96,7 +96,7 @@ impl Engine {
     }
 
     /// Sets the engine up to come to a recorded outcome again.
-    pub(super) fn expect(&mut self, outcome: &Outcome) {
+    pub(super) fn expect(&mut self, outcome: &StepOutcome) {
         self.monitor.set_detail(Detail::Counts);
         self.set_wall_clock(outcome.wall_clock);
         for Suspension { seq, pattern, reason } in &outcome.suspended {
@@ -105,7 +105,7 @@ impl Engine {
     }
 
     /// Does a task again without reporting it, and returns how many events it rejected.
-    pub(super) fn repeat(&mut self, task: Task<'_>) -> Result<u64, Error> {
+    pub(super) fn repeat(&mut self, task: EngineTask<'_>) -> Result<u64, Error> {
         let mut rejections = Rejections(0);
         task.run(&mut self.monitor, &mut rejections)?;
         Ok(rejections.0)
@@ -120,7 +120,7 @@ impl Engine {
     /// Does a task for the first time, and returns its deltas for the live feed.
     pub(super) fn perform(
         &mut self,
-        task: Task<'_>,
+        task: EngineTask<'_>,
         wall_clock: u64,
         sink: &mut dyn Sink,
     ) -> Result<Staged, Error> {
@@ -151,8 +151,8 @@ impl Engine {
         self.observer.recv_deadline(&self.monitor, input, deadline)
     }
 
-    pub(super) fn image(&self) -> Image {
-        Image(self.monitor.snapshot())
+    pub(super) fn snapshot(&self) -> EngineSnapshot {
+        EngineSnapshot(self.monitor.snapshot())
     }
 }
 
@@ -170,36 +170,37 @@ impl Sink for Rejections {
 }
 
 /// A copy of the engine's state, for another thread to write out.
-pub(super) struct Image(AnySnapshot);
+pub(super) struct EngineSnapshot(AnySnapshot);
 
-impl Image {
+impl EngineSnapshot {
     pub(super) fn graph(&self) -> impl Iterator<Item = Event> + '_ {
         self.0.events()
     }
 
-    pub(super) fn state(&self) -> State {
+    pub(super) fn state(&self) -> EngineState {
         let Progress { seq, rejected, late, clock, ref patterns } = *self.0.progress();
         let patterns = patterns.iter().map(|(name, pattern, totals, suspended)| {
             let Totals { initial, added, removed, live } = *totals;
             let (name, text, suspended) = (name.to_string(), PatternText::of(pattern), suspended.clone());
-            KeptPattern { name, text, initial, added, removed, live, suspended }
+            StoredPattern { name, text, initial, added, removed, live, suspended }
         });
-        State { seq, rejected, late, clock, patterns: patterns.collect() }
+        EngineState { seq, rejected, late, clock, patterns: patterns.collect() }
     }
 }
 
-/// All of an image but its graph, as a snapshot's header stores it.
+/// All of a snapshot but its graph, as its header stores it.
 #[derive(Serialize, Deserialize)]
-pub(super) struct State {
+pub(super) struct EngineState {
     seq: u64,
     rejected: u64,
     late: u64,
     clock: Option<i128>,
-    patterns: Vec<KeptPattern>,
+    patterns: Vec<StoredPattern>,
 }
 
-impl State {
-    /// Refuses a pattern that `site` cannot run. One that does not parse is left to [`Engine::resume`].
+impl EngineState {
+    /// Refuses a pattern that `site` cannot run. One that does not parse is left to
+    /// [`ServiceEngine::resume`].
     pub(super) fn check_fit(&self, site: &Site) -> Result<(), Error> {
         self.patterns.iter().try_for_each(|kept| {
             let fit = kept.text.parse().iter().try_for_each(|pattern| site.check_fit(pattern));
@@ -209,7 +210,7 @@ impl State {
 }
 
 #[derive(Serialize, Deserialize)]
-struct KeptPattern {
+struct StoredPattern {
     name: String,
     text: PatternText,
     initial: Option<u64>,

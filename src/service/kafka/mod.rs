@@ -1,10 +1,10 @@
 //! The monitor as a service: Kafka in, Kafka out, exactly once.
 //!
 //! ```text
-//! intake ──batches──▶ engine ──parcels──▶ publisher ──copies of the state──▶ keeper
+//! merger ──batches──▶ engine ──output──▶ publisher ──copies of the state──▶ checkpointer
 //! ```
 //!
-//! Each is a thread and every channel is bounded, so a slow broker slows the intake.
+//! Each is a thread and every channel is bounded, so a slow broker slows the merger.
 //!
 //! **Why each delta is committed once.** A transaction holds all the output of some whole events,
 //! and progress entries that name those events and all else their outcome depended on: the order of
@@ -14,21 +14,21 @@
 //! reads on. Whatever the predecessor computed past its last commit was never visible, and may
 //! well come out differently. Snapshots are a shortcut through the log and decide nothing.
 
+mod checkpointer;
 mod client;
 mod closing;
 mod cluster;
 mod config;
 mod decode;
 mod engine;
-mod intake;
-mod keeper;
-mod lanes;
+mod merge;
 mod native;
-mod parcel;
+mod output;
 mod partition;
 mod preflight;
 mod progress;
 mod publisher;
+mod reader;
 mod recovery;
 mod spool;
 mod stop;
@@ -42,43 +42,44 @@ use crossbeam::channel::{self, Sender};
 use rdkafka::consumer::BaseConsumer;
 
 pub(crate) use client::Clients;
-pub(crate) use config::{Config, OutputMode, Shard, Topics};
-pub(crate) use recovery::Seed;
+pub(crate) use config::{Config, OutputMode, PatternShard, Topics};
+pub(crate) use recovery::SeedLoader;
 pub(crate) use stop::Stop;
 
 use super::Observer;
-use super::snapshot::Store;
+use super::snapshot::SnapshotStore;
 use crate::Error;
 use crate::cluster::Site;
+use checkpointer::{Checkpointer, SnapshotSchedule};
 use cluster::Cluster;
 use decode::Decoder;
-use engine::Engine;
-use intake::Intake;
-use keeper::{Keeper, Schedule};
-use lanes::Reader;
-use parcel::Outlet;
+use engine::ServiceEngine;
+use merge::InputMerger;
+use output::OutputSender;
 use partition::Partition;
-use progress::{Rules, Step};
+use progress::{DecodeRules, ProgressStep};
 use publisher::Publisher;
+use reader::TopicReader;
 use recovery::{Recovered, Recovery};
 use stream::Stream;
 use transaction::Transactor;
 
 const BATCHES_AHEAD: usize = 4;
-const SHIPMENTS_AHEAD: usize = 128;
+const MESSAGES_AHEAD: usize = 128;
 const DISCOVERY_EVERY: Duration = Duration::from_secs(3);
 
 /// Runs until a signal, or until it cannot go on.
 pub(crate) fn serve(
     config: &Config,
     site: Site,
-    seed: Seed<'_>,
+    seed: SeedLoader<'_>,
     observer: Observer,
     stop: &Stop,
 ) -> Result<(), Error> {
     let (start, reporter) = (Instant::now(), observer.reporter());
     describe_metrics();
-    let store = config.state.as_deref().map(|folder| Store::open(folder, &config.instance())).transpose()?;
+    let store =
+        config.state.as_deref().map(|folder| SnapshotStore::open(folder, &config.instance())).transpose()?;
     let snapshot_at =
         store.as_ref().map(|store| preflight::check_snapshots(config, &site, store)).transpose()?;
     let cluster = &Cluster::connect(config)?;
@@ -86,42 +87,42 @@ pub(crate) fn serve(
     preflight::check_log(config, cluster, snapshot_at.flatten())?;
 
     let transactor = Transactor::take_over(config, cluster.group()?, stop)?;
-    let mut engine = Engine::new(site, config.settings.clone(), config.device.clone(), observer);
+    let mut engine = ServiceEngine::new(site, config.settings.clone(), config.device.clone(), observer);
     let Recovered { checkpoint, progress_offset, snapshot } =
         Recovery::new(config, cluster, &mut engine)?.run(store.as_ref(), seed)?;
     engine.go_live(config.budget);
     let steps = match checkpoint.number {
-        0 => vec![Step::Begin(Box::new(checkpoint.beginning.clone()))],
+        0 => vec![ProgressStep::Begin(Box::new(checkpoint.beginning.clone()))],
         _ => checkpoint.changes(config),
     };
-    let mut schedule = store.is_some().then(|| Schedule::new(config.snapshot_interval));
+    let mut schedule = store.is_some().then(|| SnapshotSchedule::new(config.snapshot_interval));
     if snapshot.as_ref().is_none_or(|saved| saved.number < checkpoint.number) {
-        schedule.iter_mut().for_each(Schedule::note_step);
+        schedule.iter_mut().for_each(SnapshotSchedule::note_step);
     }
 
-    let (partitions, reader) = (cluster.input_partitions()?, Reader::new(config)?);
+    let (partitions, reader) = (cluster.input_partitions()?, TopicReader::new(config)?);
     let consumer = reader.consumer.clone();
-    let decoder = Decoder::new(config, &Rules::of(config))?;
-    let mut intake = Intake::new(config, reader, decoder, checkpoint.offsets.clone(), reporter.clone());
+    let decoder = Decoder::new(config, &DecodeRules::of(config))?;
+    let mut merger = InputMerger::new(config, reader, decoder, checkpoint.offsets.clone(), reporter.clone());
     let publisher = Publisher { config, transactor, checkpoint, progress_offset };
-    let keeper = store.as_ref().map(|store| Keeper { store, cluster, stop, newest: snapshot });
+    let checkpointer = store.as_ref().map(|store| Checkpointer { store, cluster, stop, newest: snapshot });
 
     thread::scope(|scope| {
         let (batch_sender, batches) = channel::bounded(BATCHES_AHEAD);
-        let (shipment_sender, shipments) = channel::bounded(SHIPMENTS_AHEAD);
+        let (message_sender, messages) = channel::bounded(MESSAGES_AHEAD);
         let (job_sender, jobs) = channel::bounded(1);
         let (discovery_sender, discovered) = channel::bounded(1);
         let mut threads = Threads { scope, stop, handles: Vec::new() };
         let stream = || {
             let mut stream =
-                Stream { engine: &mut engine, outlet: Outlet::new(config, shipment_sender), schedule };
-            threads.spawn("publisher", move || publisher.run(shipments, job_sender))?;
-            if let Some(keeper) = keeper {
-                threads.spawn("snapshots", move || keeper.run(jobs))?;
+                Stream { engine: &mut engine, output: OutputSender::new(config, message_sender), schedule };
+            threads.spawn("publisher", move || publisher.run(messages, job_sender))?;
+            if let Some(checkpointer) = checkpointer {
+                threads.spawn("snapshots", move || checkpointer.run(jobs))?;
             }
             steps.iter().try_for_each(|step| stream.take(step))?;
             stop.begin_streaming();
-            threads.spawn("intake", move || intake.run(&partitions, &discovered, &batch_sender, stop))?;
+            threads.spawn("intake", move || merger.run(&partitions, &discovered, &batch_sender, stop))?;
             threads.spawn("discovery", move || discover(config, &consumer, &discovery_sender, stop))?;
             stream.engine.announce_ready();
             metrics::gauge!("motifwatch_recovery_seconds").set(start.elapsed());
@@ -172,10 +173,10 @@ impl<'scope> Threads<'scope, '_> {
     }
 }
 
-/// Looks for new partitions. It asks through the intake's consumer, which has to learn of them too.
+/// Looks for new partitions. It asks through the merger's consumer, which has to learn of them too.
 fn discover(
     config: &Config,
-    consumer: &BaseConsumer<client::Context>,
+    consumer: &BaseConsumer<client::KafkaContext>,
     found: &Sender<Vec<Partition>>,
     stop: &Stop,
 ) -> Result<(), Error> {
@@ -188,7 +189,7 @@ fn discover(
                 Err(error) => tracing::debug!("cannot look for new partitions of topic {topic}: {error}"),
             }
         }
-        // If the intake is held up, the next round tells it.
+        // If the merger is held up, the next round tells it.
         let _ = found.try_send(partitions);
     }
     Ok(())

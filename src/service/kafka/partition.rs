@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Input {
+pub(super) enum InputTopic {
     Patterns,
     Data,
 }
@@ -14,13 +14,13 @@ pub(super) enum Input {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub(super) struct Partition {
-    pub(super) input: Input,
+    pub(super) input: InputTopic,
     pub(super) number: i32,
 }
 
 impl From<Partition> for String {
     fn from(Partition { input, number }: Partition) -> Self {
-        format!("{}{number}", if input == Input::Data { 'd' } else { 'p' })
+        format!("{}{number}", if input == InputTopic::Data { 'd' } else { 'p' })
     }
 }
 
@@ -29,8 +29,8 @@ impl TryFrom<String> for Partition {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         let (input, number) = match text.split_at_checked(1) {
-            Some(("d", number)) => (Input::Data, number),
-            Some(("p", number)) => (Input::Patterns, number),
+            Some(("d", number)) => (InputTopic::Data, number),
+            Some(("p", number)) => (InputTopic::Patterns, number),
             _ => return Err("an unknown input"),
         };
         Ok(Self { input, number: number.parse().map_err(|_| "a bad partition number")? })

@@ -3,17 +3,21 @@
 
 use std::path::Path;
 
+use super::checkpointer::SnapshotHeader;
 use super::cluster::Cluster;
 use super::config::Config;
-use super::keeper::Header;
-use super::lanes::{Reader, Until, gone};
-use super::progress::{START_ANEW, Step, read_entry};
+use super::progress::{ProgressStep, START_ANEW, read_entry};
+use super::reader::{TopicReader, Until, gone};
 use crate::Error;
 use crate::cluster::Site;
-use crate::service::snapshot::{self, Store};
+use crate::service::snapshot::{self, SnapshotStore};
 
 /// Refuses flags that contradict the newest snapshot, and returns its place in the progress log.
-pub(super) fn check_snapshots(config: &Config, site: &Site, store: &Store) -> Result<Option<i64>, Error> {
+pub(super) fn check_snapshots(
+    config: &Config,
+    site: &Site,
+    store: &SnapshotStore,
+) -> Result<Option<i64>, Error> {
     for path in store.list()?.into_iter().map(|number| store.path(number)) {
         if let Some(offset) = check_snapshot(config, site, &path)? {
             return Ok(Some(offset));
@@ -24,7 +28,7 @@ pub(super) fn check_snapshots(config: &Config, site: &Site, store: &Store) -> Re
 
 /// `None` if its header is damaged, which is reported when it is loaded.
 pub(super) fn check_snapshot(config: &Config, site: &Site, path: &Path) -> Result<Option<i64>, Error> {
-    let Ok((header, _)) = snapshot::open::<Header>(path) else { return Ok(None) };
+    let Ok((header, _)) = snapshot::open::<SnapshotHeader>(path) else { return Ok(None) };
     let snapshot = format!("the snapshot {}", path.display());
     header.checkpoint.beginning.identity.check(config, &snapshot)?;
     header.engine.check_fit(site).map_err(|cause| {
@@ -54,11 +58,11 @@ fn check_first_shard(config: &Config, cluster: &Cluster<'_>) -> Result<(), Error
     if low > 0 || end == 0 {
         return Ok(());
     }
-    let mut reader = Reader::new(config)?;
-    let mut lane = reader.open(topic, 0, 0)?;
-    let first = reader.next(&mut lane, Until::FirstOpenTransaction, read_entry)?.transpose()?;
+    let mut reader = TopicReader::new(config)?;
+    let mut cursor = reader.open(topic, 0, 0)?;
+    let first = reader.next(&mut cursor, Until::FirstOpenTransaction, read_entry)?.transpose()?;
     match first.map(|(_, first)| first.outcome.step) {
-        Some(Step::Begin(beginning)) => {
+        Some(ProgressStep::Begin(beginning)) => {
             beginning.identity.check(config, format_args!("the progress topic {topic}"))
         }
         _ => Ok(()),

@@ -91,13 +91,13 @@ impl Identity {
 
 /// The settings that decide which event a record is. They may change at a restart.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Rules {
+pub(super) struct DecodeRules {
     pub(super) semantics: String,
     pub(super) distinct: bool,
     pub(super) max_record_bytes: usize,
 }
 
-impl Rules {
+impl DecodeRules {
     pub(super) fn of(config: &Config) -> Self {
         Self {
             semantics: config.settings.semantics.to_string(),
@@ -126,9 +126,9 @@ impl PatternText {
 }
 
 /// The patterns that flags give to this shard.
-pub(super) type Flagged = BTreeMap<String, PatternText>;
+pub(super) type FlagPatterns = BTreeMap<String, PatternText>;
 
-pub(super) fn flagged(config: &Config) -> Flagged {
+pub(super) fn flagged(config: &Config) -> FlagPatterns {
     let own = config.patterns.iter().filter(|(name, _)| config.shard.owner(name) == config.shard.index);
     own.map(|(name, pattern)| (name.to_string(), PatternText::of(pattern))).collect()
 }
@@ -143,7 +143,7 @@ pub(super) fn flag_event(name: &str, text: Option<&PatternText>) -> Result<Event
 
 /// What the first start fixed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Beginning {
+pub(super) struct FirstStart {
     /// Random. It tells this log from one that was started later under the same name.
     pub(super) history: u64,
     pub(super) identity: Identity,
@@ -153,11 +153,11 @@ pub(super) struct Beginning {
     pub(super) seed: u32,
     pub(super) skip_initial: bool,
     pub(super) offsets: Offsets,
-    pub(super) rules: Rules,
-    pub(super) flagged: Flagged,
+    pub(super) rules: DecodeRules,
+    pub(super) flagged: FlagPatterns,
 }
 
-impl Beginning {
+impl FirstStart {
     pub(super) fn initial(&self) -> Initial {
         if self.skip_initial { Initial::Skip } else { Initial::Report }
     }
@@ -165,7 +165,7 @@ impl Beginning {
 
 /// Records in the order in which they were applied.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Reading {
+pub(super) struct ConsumedRecords {
     /// So many records of one partition, then so many of another.
     pub(super) runs: Vec<(Partition, u32)>,
     /// Where this leaves the partitions that moved.
@@ -174,7 +174,7 @@ pub(super) struct Reading {
     pub(super) checksum: u32,
 }
 
-impl Reading {
+impl ConsumedRecords {
     /// How many runs an entry may have, and still leave half a record for the rest.
     pub(super) fn most_runs(config: &Config) -> usize {
         config.clients.record_limit / 32
@@ -190,17 +190,17 @@ impl Reading {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Step {
+pub(super) enum ProgressStep {
     /// The first start, with the initial matches.
-    Begin(Box<Beginning>),
+    Begin(Box<FirstStart>),
     /// A restart changed the rules.
-    Rules(Rules),
+    Rules(DecodeRules),
     /// A restart changed, added or dropped a pattern given by flag. It is an event.
     Flag {
         name: String,
         pattern: Option<PatternText>,
     },
-    Read(Reading),
+    Read(ConsumedRecords),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -212,8 +212,8 @@ pub(super) struct Suspension {
 
 /// A step, and all that its outcome depended on besides the input.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Outcome {
-    pub(super) step: Step,
+pub(super) struct StepOutcome {
+    pub(super) step: ProgressStep,
     /// The last event's number after the step.
     pub(super) seq: u64,
     /// The second since the epoch that far-future times were judged by.
@@ -223,10 +223,12 @@ pub(super) struct Outcome {
     pub(super) suspended: Vec<Suspension>,
 }
 
-impl Outcome {
+impl StepOutcome {
     /// Takes in the outcome that follows, if one small record can stand for both.
     pub(super) fn absorb(&mut self, next: &Self, most_runs: usize) -> bool {
-        let (Step::Read(ours), Step::Read(theirs)) = (&mut self.step, &next.step) else { return false };
+        let (ProgressStep::Read(ours), ProgressStep::Read(theirs)) = (&mut self.step, &next.step) else {
+            return false;
+        };
         if self.wall_clock != next.wall_clock
             || !next.suspended.is_empty()
             || ours.runs.len() + theirs.runs.len() > most_runs
@@ -244,15 +246,15 @@ impl Outcome {
 
 /// One record of the progress topic.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Entry {
+pub(super) struct ProgressEntry {
     version: u32,
     pub(super) history: u64,
     /// From 1, with no gap.
     pub(super) number: u64,
-    pub(super) outcome: Outcome,
+    pub(super) outcome: StepOutcome,
 }
 
-impl Entry {
+impl ProgressEntry {
     pub(super) fn parse(json: &[u8]) -> Result<Self, Error> {
         #[derive(Deserialize)]
         struct Versioned {
@@ -267,53 +269,55 @@ impl Entry {
 }
 
 /// The offset and the entry of a record of the progress topic.
-pub(super) fn read_entry(record: &BorrowedMessage<'_>) -> Result<(i64, Entry), Error> {
+pub(super) fn read_entry(record: &BorrowedMessage<'_>) -> Result<(i64, ProgressEntry), Error> {
     let (topic, offset) = (record.topic(), record.offset());
-    let entry = Entry::parse(record.payload().unwrap_or_default());
+    let entry = ProgressEntry::parse(record.payload().unwrap_or_default());
     Ok((offset, entry.map_err(|error| error.at(format_args!("topic {topic} offset {offset}")))?))
 }
 
 /// Where the log stands: the sum of its entries so far.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Checkpoint {
-    pub(super) beginning: Beginning,
+    pub(super) beginning: FirstStart,
     /// The last entry's.
     pub(super) number: u64,
     pub(super) seq: u64,
     pub(super) offsets: Offsets,
-    pub(super) rules: Rules,
-    pub(super) flagged: Flagged,
+    pub(super) rules: DecodeRules,
+    pub(super) flagged: FlagPatterns,
 }
 
 impl Checkpoint {
     /// As it is before the first entry, which is the one that holds `beginning`.
-    pub(super) fn new(beginning: Beginning) -> Self {
-        let Beginning { offsets, rules, flagged, .. } = beginning.clone();
+    pub(super) fn new(beginning: FirstStart) -> Self {
+        let FirstStart { offsets, rules, flagged, .. } = beginning.clone();
         Self { beginning, number: 0, seq: 0, offsets, rules, flagged }
     }
 
-    pub(super) fn append(&mut self, outcome: Outcome) -> Entry {
+    pub(super) fn append(&mut self, outcome: StepOutcome) -> ProgressEntry {
         match &outcome.step {
-            Step::Begin(_) => {}
-            Step::Rules(rules) => self.rules = rules.clone(),
-            Step::Flag { name, pattern: None } => drop(self.flagged.remove(name)),
-            Step::Flag { name, pattern: Some(text) } => drop(self.flagged.insert(name.clone(), text.clone())),
-            Step::Read(reading) => self.offsets.extend(&reading.offsets),
+            ProgressStep::Begin(_) => {}
+            ProgressStep::Rules(rules) => self.rules = rules.clone(),
+            ProgressStep::Flag { name, pattern: None } => drop(self.flagged.remove(name)),
+            ProgressStep::Flag { name, pattern: Some(text) } => {
+                drop(self.flagged.insert(name.clone(), text.clone()))
+            }
+            ProgressStep::Read(reading) => self.offsets.extend(&reading.offsets),
         }
         self.number += 1;
         self.seq = outcome.seq;
-        Entry { version: VERSION, history: self.beginning.history, number: self.number, outcome }
+        ProgressEntry { version: VERSION, history: self.beginning.history, number: self.number, outcome }
     }
 
     /// The steps from the recorded rules and patterns to those of this start.
-    pub(super) fn changes(&self, config: &Config) -> Vec<Step> {
-        let (rules, wanted) = (Rules::of(config), flagged(config));
+    pub(super) fn changes(&self, config: &Config) -> Vec<ProgressStep> {
+        let (rules, wanted) = (DecodeRules::of(config), flagged(config));
         let dropped = self.flagged.keys().filter(|name| !wanted.contains_key(*name)).map(|name| (name, None));
         let put = wanted.iter().filter(|&(name, text)| self.flagged.get(name) != Some(text));
         let flags = dropped.chain(put.map(|(name, text)| (name, Some(text.clone()))));
         let mut steps: Vec<_> =
-            flags.map(|(name, pattern)| Step::Flag { name: name.clone(), pattern }).collect();
-        steps.extend((rules != self.rules).then_some(Step::Rules(rules)));
+            flags.map(|(name, pattern)| ProgressStep::Flag { name: name.clone(), pattern }).collect();
+        steps.extend((rules != self.rules).then_some(ProgressStep::Rules(rules)));
         steps
     }
 }

@@ -1,5 +1,5 @@
-//! Commits parcels. A transaction takes all that are waiting, so transactions are small and quick
-//! under light load and grow with it.
+//! Commits output batches. A transaction takes all that are waiting, so transactions are small and
+//! quick under light load and grow with it.
 
 use std::time::{Duration, Instant};
 
@@ -7,20 +7,20 @@ use crossbeam::channel::{Receiver, RecvTimeoutError, Sender};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::{Offset, TopicPartitionList};
 
+use super::checkpointer::SnapshotJob;
 use super::client::TRACK_OFFSET;
 use super::config::Config;
-use super::keeper::Job;
-use super::parcel::{Contents, DeadLetter, Parcel, Shipment};
-use super::progress::{Checkpoint, Outcome, Reading, Suspension};
-use super::spool::Kind;
-use super::transaction::{Record, Setback, Transactor};
+use super::output::{DeadLetter, OutputBatch, OutputRecords, PublisherMessage};
+use super::progress::{Checkpoint, ConsumedRecords, StepOutcome, Suspension};
+use super::spool::SpooledKind;
+use super::transaction::{OutputRecord, TransactionError, Transactor};
 use crate::Error;
 
 /// An idle instance commits its offsets again this often. That is how it learns that it has been
 /// fenced, and it keeps the group's offsets and the transactional id from expiring.
 const HEARTBEAT: Duration = Duration::from_secs(2);
 const TRANSACTION_BYTES: u64 = 16 << 20;
-const TRANSACTION_SHIPMENTS: usize = 256;
+const TRANSACTION_MESSAGES: usize = 256;
 
 pub(super) struct Publisher<'a> {
     pub(super) config: &'a Config,
@@ -32,47 +32,55 @@ pub(super) struct Publisher<'a> {
 
 impl Publisher<'_> {
     /// Runs until the engine has hung up and all it sent is committed.
-    pub(super) fn run(mut self, shipments: Receiver<Shipment>, snapshots: Sender<Job>) -> Result<(), Error> {
+    pub(super) fn run(
+        mut self,
+        messages: Receiver<PublisherMessage>,
+        snapshots: Sender<SnapshotJob>,
+    ) -> Result<(), Error> {
         metrics::gauge!("motifwatch_committed_seq").set(self.checkpoint.seq as f64);
         loop {
-            let first = match shipments.recv_timeout(HEARTBEAT) {
-                Ok(shipment) => Some(shipment),
+            let first = match messages.recv_timeout(HEARTBEAT) {
+                Ok(message) => Some(message),
                 // Committed offsets without a first entry would look like a log that was lost.
                 Err(RecvTimeoutError::Timeout) if self.checkpoint.number == 0 => continue,
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             };
             let is_heartbeat = first.is_none();
-            let (mut parcels, mut feed, mut frozen, mut bytes) = (Vec::new(), Vec::new(), None, 0);
-            for shipment in first.into_iter().chain(shipments.try_iter()).take(TRANSACTION_SHIPMENTS) {
-                match shipment {
-                    Shipment::Parcel(parcel) => {
-                        bytes += parcel.contents.bytes();
-                        parcels.push(*parcel);
+            let (mut batches, mut feed, mut pending, mut bytes) = (Vec::new(), Vec::new(), None, 0);
+            for message in first.into_iter().chain(messages.try_iter()).take(TRANSACTION_MESSAGES) {
+                match message {
+                    PublisherMessage::Output(batch) => {
+                        bytes += batch.contents.bytes();
+                        batches.push(*batch);
                     }
-                    Shipment::Feed(staged) => feed.push(staged),
-                    Shipment::Snapshot(state) => frozen = Some(state),
+                    PublisherMessage::Feed(staged) => feed.push(staged),
+                    PublisherMessage::Snapshot(state) => pending = Some(state),
                 }
-                if frozen.is_some() || bytes >= TRANSACTION_BYTES {
+                if pending.is_some() || bytes >= TRANSACTION_BYTES {
                     break;
                 }
             }
-            if is_heartbeat || !parcels.is_empty() {
-                self.commit(&parcels)?;
+            if is_heartbeat || !batches.is_empty() {
+                self.commit(&batches)?;
             }
             feed.into_iter().for_each(|staged| staged.release());
-            if let Some((frozen, progress_offset)) = frozen.zip(self.progress_offset) {
-                let job = Job { frozen: *frozen, checkpoint: self.checkpoint.clone(), progress_offset };
+            if let Some((pending, progress_offset)) = pending.zip(self.progress_offset) {
+                let job =
+                    SnapshotJob { pending: *pending, checkpoint: self.checkpoint.clone(), progress_offset };
                 snapshots.send(job).map_err(|_| Error::new("the snapshot writer has stopped"))?;
             }
         }
     }
 
-    fn commit(&mut self, parcels: &[Parcel]) -> Result<(), Error> {
+    fn commit(&mut self, batches: &[OutputBatch]) -> Result<(), Error> {
         let (config, start) = (self.config, Instant::now());
-        let mut outcomes: Vec<Outcome> = Vec::new();
-        for Parcel { outcome, .. } in parcels {
-            if !outcomes.last_mut().is_some_and(|last| last.absorb(outcome, Reading::most_runs(config))) {
+        let mut outcomes: Vec<StepOutcome> = Vec::new();
+        for OutputBatch { outcome, .. } in batches {
+            if !outcomes
+                .last_mut()
+                .is_some_and(|last| last.absorb(outcome, ConsumedRecords::most_runs(config)))
+            {
                 outcomes.push(outcome.clone());
             }
         }
@@ -91,19 +99,19 @@ impl Publisher<'_> {
         let tracked = self.transactor.commit(&offsets, |transactor| {
             for entry in &entries {
                 // With no key, a compacted topic refuses the record instead of losing it later.
-                let record = Record::with_opaque_to(&config.topics.progress, TRACK_OFFSET);
+                let record = OutputRecord::with_opaque_to(&config.topics.progress, TRACK_OFFSET);
                 transactor.send(record.partition(config.shard.index.into()).payload(entry))?;
             }
-            parcels
+            batches
                 .iter()
-                .try_for_each(|parcel| send_contents(config, transactor, &parcel.contents, partitions))
+                .try_for_each(|batch| send_contents(config, transactor, &batch.contents, partitions))
         })?;
-        if !parcels.is_empty() {
+        if !batches.is_empty() {
             // A record that the broker already had is acknowledged without an offset.
             self.progress_offset = tracked.filter(|&offset| offset >= 0);
             metrics::counter!("motifwatch_commits_total").increment(1);
             metrics::histogram!("motifwatch_commit_seconds").record(start.elapsed());
-            parcels.iter().for_each(|parcel| report(config, parcel));
+            batches.iter().for_each(|batch| report(config, batch));
         }
         metrics::gauge!("motifwatch_committed_seq").set(self.checkpoint.seq as f64);
         Ok(())
@@ -113,19 +121,20 @@ impl Publisher<'_> {
 fn send_contents(
     config: &Config,
     transactor: &Transactor<'_>,
-    contents: &Contents,
+    contents: &OutputRecords,
     partitions: i32,
-) -> Result<(), Setback> {
+) -> Result<(), TransactionError> {
     contents.spool.each(|item| {
-        let to =
-            |partition| Record::with_opaque_to(&config.topics.output, 0).partition(partition).key(item.key);
+        let to = |partition| {
+            OutputRecord::with_opaque_to(&config.topics.output, 0).partition(partition).key(item.key)
+        };
         let home = || (crc32fast::hash(item.key) % partitions as u32) as i32;
         match item.kind {
             _ if contents.is_void(&item) => Ok(()),
-            Kind::Delta => transactor.send(to(home()).payload(item.value)),
-            Kind::Tombstone => transactor.send(to(home())),
+            SpooledKind::Delta => transactor.send(to(home()).payload(item.value)),
+            SpooledKind::Tombstone => transactor.send(to(home())),
             // Only within a partition does a reader know which deltas came before it.
-            Kind::Notice => {
+            SpooledKind::Notice => {
                 (0..partitions).try_for_each(|partition| transactor.send(to(partition).payload(item.value)))
             }
         }
@@ -138,7 +147,7 @@ fn send_contents(
 }
 
 /// The record as it came, cut short if it must be, with the rest in headers.
-fn dead_letter_record<'a>(config: &Config, topic: &'a str, letter: &'a DeadLetter) -> Record<'a> {
+fn dead_letter_record<'a>(config: &Config, topic: &'a str, letter: &'a DeadLetter) -> OutputRecord<'a> {
     const FIXED_BYTES: usize = 200;
     let limit = config.clients.record_limit;
     let source = config.topics.of(letter.partition);
@@ -160,7 +169,7 @@ fn dead_letter_record<'a>(config: &Config, topic: &'a str, letter: &'a DeadLette
         room -= kept.len();
         kept
     };
-    let mut record = Record::with_opaque_to(topic, 0);
+    let mut record = OutputRecord::with_opaque_to(topic, 0);
     record.payload = letter.value.as_deref().map(|value| fit("value_cut_from", value));
     record.key = letter.key.as_deref().map(|key| fit("key_cut_from", key));
     let add =
@@ -169,14 +178,14 @@ fn dead_letter_record<'a>(config: &Config, topic: &'a str, letter: &'a DeadLette
 }
 
 /// Only what is committed is logged and counted, so a restart repeats none of it.
-fn report(config: &Config, parcel: &Parcel) {
-    if let Some(read_at) = parcel.read_at {
+fn report(config: &Config, batch: &OutputBatch) {
+    if let Some(read_at) = batch.read_at {
         metrics::histogram!("motifwatch_latency_seconds").record(read_at.elapsed());
     }
-    for Suspension { seq, pattern, reason } in &parcel.outcome.suspended {
+    for Suspension { seq, pattern, reason } in &batch.outcome.suspended {
         tracing::warn!(seq, pattern, "suspended until it is put again: {reason}");
     }
-    for DeadLetter { seq, partition, offset, cause, .. } in &parcel.contents.dead_letters {
+    for DeadLetter { seq, partition, offset, cause, .. } in &batch.contents.dead_letters {
         let (topic, partition) = (config.topics.of(*partition), partition.number);
         metrics::counter!("motifwatch_dead_letters_total").increment(1);
         if config.topics.dead_letters.is_some() {

@@ -4,24 +4,26 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map;
 
+use super::checkpointer::{SavedSnapshot, SnapshotHeader};
 use super::cluster::Cluster;
 use super::config::Config;
 use super::decode::{self, Decoder};
-use super::engine::{Engine, Task};
-use super::intake::BATCH_EVENTS;
-use super::keeper::{Header, Saved};
-use super::lanes::{Lane, Reader, Until, gone};
+use super::engine::{EngineTask, ServiceEngine};
+use super::merge::BATCH_EVENTS;
 use super::partition::Partition;
 use super::preflight;
-use super::progress::{self, Beginning, Checkpoint, Entry, Flagged, Identity, Outcome, Reading};
-use super::progress::{Rules, START_ANEW, Step};
+use super::progress::{
+    self, Checkpoint, ConsumedRecords, FirstStart, FlagPatterns, Identity, ProgressEntry, StepOutcome,
+};
+use super::progress::{DecodeRules, ProgressStep, START_ANEW};
+use super::reader::{PartitionCursor, TopicReader, Until, gone};
 use crate::monitor::Initial;
-use crate::service::snapshot::{self, Store};
+use crate::service::snapshot::{self, SnapshotStore};
 use crate::{Error, Event};
 
 /// Hands `--labels` and `--graph` to something that acts like `Monitor::load`. It is called only
 /// if there is no snapshot.
-pub(crate) type Seed<'a> = Box<dyn FnOnce(&mut Load<'_>) -> Result<(), Error> + 'a>;
+pub(crate) type SeedLoader<'a> = Box<dyn FnOnce(&mut Load<'_>) -> Result<(), Error> + 'a>;
 type Load<'a> = dyn FnMut(&[Event]) -> Result<(), (usize, Error)> + 'a;
 
 pub(super) struct Recovered {
@@ -29,15 +31,15 @@ pub(super) struct Recovered {
     pub(super) checkpoint: Checkpoint,
     pub(super) progress_offset: Option<i64>,
     /// The snapshot that was loaded.
-    pub(super) snapshot: Option<Saved>,
+    pub(super) snapshot: Option<SavedSnapshot>,
 }
 
 pub(super) struct Recovery<'a> {
     config: &'a Config,
     cluster: &'a Cluster<'a>,
-    engine: &'a mut Engine,
-    lanes: BTreeMap<Partition, Lane>,
-    reader: Reader,
+    engine: &'a mut ServiceEngine,
+    cursors: BTreeMap<Partition, PartitionCursor>,
+    reader: TopicReader,
 }
 
 impl<'a> Recovery<'a> {
@@ -45,12 +47,16 @@ impl<'a> Recovery<'a> {
     pub(super) fn new(
         config: &'a Config,
         cluster: &'a Cluster<'a>,
-        engine: &'a mut Engine,
+        engine: &'a mut ServiceEngine,
     ) -> Result<Self, Error> {
-        Ok(Self { config, cluster, engine, lanes: BTreeMap::new(), reader: Reader::new(config)? })
+        Ok(Self { config, cluster, engine, cursors: BTreeMap::new(), reader: TopicReader::new(config)? })
     }
 
-    pub(super) fn run(mut self, store: Option<&Store>, seed: Seed<'_>) -> Result<Recovered, Error> {
+    pub(super) fn run(
+        mut self,
+        store: Option<&SnapshotStore>,
+        seed: SeedLoader<'_>,
+    ) -> Result<Recovered, Error> {
         let (topic, partition) = (&self.config.topics.progress, i32::from(self.config.shard.index));
         let loaded = store.map(|store| self.load_newest(store)).transpose()?.flatten();
         let snapshot = loaded.as_ref().map(|(_, saved)| saved.clone());
@@ -88,11 +94,11 @@ impl<'a> Recovery<'a> {
         Ok(Recovered { checkpoint, progress_offset: Some(offset), snapshot })
     }
 
-    fn next_entry(&self, log: &mut Lane, end: i64) -> Result<Option<(i64, Entry)>, Error> {
+    fn next_entry(&self, log: &mut PartitionCursor, end: i64) -> Result<Option<(i64, ProgressEntry)>, Error> {
         self.reader.next(log, Until::End { at_least: end }, progress::read_entry)?.transpose()
     }
 
-    fn load_newest(&mut self, store: &Store) -> Result<Option<(Checkpoint, Saved)>, Error> {
+    fn load_newest(&mut self, store: &SnapshotStore) -> Result<Option<(Checkpoint, SavedSnapshot)>, Error> {
         for path in store.list()?.into_iter().map(|number| store.path(number)) {
             preflight::check_snapshot(self.config, self.engine.site(), &path)?;
             match self.load(&path) {
@@ -109,24 +115,24 @@ impl<'a> Recovery<'a> {
         Ok(None)
     }
 
-    fn load(&mut self, path: &std::path::Path) -> Result<(Checkpoint, Saved), Error> {
-        let (header, mut body) = snapshot::open::<Header>(path)?;
+    fn load(&mut self, path: &std::path::Path) -> Result<(Checkpoint, SavedSnapshot), Error> {
+        let (header, mut body) = snapshot::open::<SnapshotHeader>(path)?;
         let mut events = Vec::new();
         while body.read(&mut events)? {
             self.engine.load(&events).map_err(|(_, cause)| cause)?;
         }
         self.engine.resume(header.engine)?;
-        let Header { checkpoint, progress_offset, marks, .. } = header;
-        let saved = Saved { number: checkpoint.number, progress_offset, marks };
+        let SnapshotHeader { checkpoint, progress_offset, marks, .. } = header;
+        let saved = SavedSnapshot { number: checkpoint.number, progress_offset, marks };
         Ok((checkpoint, saved))
     }
 
     /// The log is empty: a first start.
-    fn begin(&mut self, seed: Seed<'_>) -> Result<Recovered, Error> {
+    fn begin(&mut self, seed: SeedLoader<'_>) -> Result<Recovered, Error> {
         let config = self.config;
         preflight::check_first_start(config, self.cluster)?;
-        let (rules, flagged) = (Rules::of(config), progress::flagged(config));
-        let beginning = Beginning {
+        let (rules, flagged) = (DecodeRules::of(config), progress::flagged(config));
+        let beginning = FirstStart {
             history: fastrand::u64(..1 << 53),
             identity: Identity::of(config),
             seed: self.load_seed(&rules, &flagged, seed)?,
@@ -140,9 +146,9 @@ impl<'a> Recovery<'a> {
     }
 
     /// With no snapshot, does the first start again.
-    fn rebuild(&mut self, first: Entry, seed: Seed<'_>) -> Result<Checkpoint, Error> {
+    fn rebuild(&mut self, first: ProgressEntry, seed: SeedLoader<'_>) -> Result<Checkpoint, Error> {
         let topic = &self.config.topics.progress;
-        let Step::Begin(beginning) = &first.outcome.step else {
+        let ProgressStep::Begin(beginning) = &first.outcome.step else {
             return Err(gone(topic, self.config.shard.index.into(), 0));
         };
         beginning.identity.check(self.config, format_args!("the progress topic {topic}"))?;
@@ -155,14 +161,19 @@ impl<'a> Recovery<'a> {
                  same files (none, if there were none), put a snapshot into --state, or {START_ANEW}"
             )));
         }
-        self.engine.repeat(Task::Start(beginning.initial()))?;
+        self.engine.repeat(EngineTask::Start(beginning.initial()))?;
         let mut checkpoint = Checkpoint::new((**beginning).clone());
         checkpoint.append(first.outcome);
         Ok(checkpoint)
     }
 
     /// Loads the patterns and the graph of a first start, and returns the graph's checksum.
-    fn load_seed(&mut self, rules: &Rules, flagged: &Flagged, seed: Seed<'_>) -> Result<u32, Error> {
+    fn load_seed(
+        &mut self,
+        rules: &DecodeRules,
+        flagged: &FlagPatterns,
+        seed: SeedLoader<'_>,
+    ) -> Result<u32, Error> {
         for (name, text) in flagged {
             self.engine
                 .load(&[progress::flag_event(name, Some(text))?])
@@ -188,14 +199,14 @@ impl<'a> Recovery<'a> {
         Ok(hasher.finalize())
     }
 
-    fn replay(&mut self, before: &Checkpoint, outcome: &Outcome) -> Result<(), Error> {
+    fn replay(&mut self, before: &Checkpoint, outcome: &StepOutcome) -> Result<(), Error> {
         self.engine.expect(outcome);
         let rejected = match &outcome.step {
-            Step::Begin(_) | Step::Rules(_) => 0,
-            Step::Flag { name, pattern } => {
-                self.engine.repeat(Task::Process(&[progress::flag_event(name, pattern.as_ref())?]))?
+            ProgressStep::Begin(_) | ProgressStep::Rules(_) => 0,
+            ProgressStep::Flag { name, pattern } => {
+                self.engine.repeat(EngineTask::Process(&[progress::flag_event(name, pattern.as_ref())?]))?
             }
-            Step::Read(reading) => self.read_again(before, reading)?,
+            ProgressStep::Read(reading) => self.read_again(before, reading)?,
         };
         if (self.engine.seq(), rejected) != (outcome.seq, outcome.rejected) {
             return Err(Error::new(format!(
@@ -211,26 +222,26 @@ impl<'a> Recovery<'a> {
     }
 
     /// Returns how many of the events were rejected.
-    fn read_again(&mut self, before: &Checkpoint, reading: &Reading) -> Result<u64, Error> {
+    fn read_again(&mut self, before: &Checkpoint, reading: &ConsumedRecords) -> Result<u64, Error> {
         let decoder = Decoder::new(self.config, &before.rules)?;
         let (mut events, mut checksum, mut rejected) = (Vec::new(), 0u32, 0);
         for &(partition, count) in &reading.runs {
             let (topic, from) =
                 (self.config.topics.of(partition), before.offsets.get(&partition).copied().unwrap_or(0));
-            let lane = match self.lanes.entry(partition) {
+            let cursor = match self.cursors.entry(partition) {
                 btree_map::Entry::Occupied(open) => open.into_mut(),
                 btree_map::Entry::Vacant(place) => {
                     place.insert(self.reader.open(topic, partition.number, from)?)
                 }
             };
             for _ in 0..count {
-                let read = self.reader.next(lane, Until::End { at_least: 0 }, |record| {
+                let read = self.reader.next(cursor, Until::End { at_least: 0 }, |record| {
                     checksum = checksum.wrapping_add(decode::checksum(record));
                     events.push(decoder.decode(record).0);
                 });
                 read?.ok_or_else(|| gone(topic, partition.number, from))?;
                 if events.len() == BATCH_EVENTS {
-                    rejected += self.engine.repeat(Task::Process(&events))?;
+                    rejected += self.engine.repeat(EngineTask::Process(&events))?;
                     events.clear();
                 }
             }
@@ -242,6 +253,6 @@ impl<'a> Recovery<'a> {
                 before.seq
             )));
         }
-        Ok(rejected + self.engine.repeat(Task::Process(&events))?)
+        Ok(rejected + self.engine.repeat(EngineTask::Process(&events))?)
     }
 }

@@ -10,7 +10,7 @@ use crate::Error;
 const MEMORY_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum SpooledKind {
     /// For the partition of its key.
     Delta,
     /// As a delta, with no value.
@@ -20,8 +20,8 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Item<'a> {
-    pub(super) kind: Kind,
+pub(super) struct SpooledRecord<'a> {
+    pub(super) kind: SpooledKind,
     pub(super) seq: u64,
     pub(super) key: &'a [u8],
     pub(super) value: &'a [u8],
@@ -40,7 +40,7 @@ impl Spool {
         self.bytes
     }
 
-    pub(super) fn push(&mut self, item: Item<'_>, folder: &Path) -> Result<(), Error> {
+    pub(super) fn push(&mut self, item: SpooledRecord<'_>, folder: &Path) -> Result<(), Error> {
         let before = self.memory.len();
         for word in [item.kind as u64, item.seq, item.key.len() as u64, item.value.len() as u64] {
             self.memory.extend_from_slice(&word.to_ne_bytes());
@@ -70,7 +70,7 @@ impl Spool {
     /// Goes through the items in order, as often as asked. Nothing may be pushed afterwards.
     pub(super) fn each<E: From<Error>>(
         &self,
-        mut visit: impl FnMut(Item<'_>) -> Result<(), E>,
+        mut visit: impl FnMut(SpooledRecord<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
         if let Some(mut file) = self.file.as_ref() {
             file.rewind().map_err(unreadable)?;
@@ -82,7 +82,7 @@ impl Spool {
 
 fn read<E: From<Error>>(
     mut input: impl BufRead,
-    visit: &mut impl FnMut(Item<'_>) -> Result<(), E>,
+    visit: &mut impl FnMut(SpooledRecord<'_>) -> Result<(), E>,
 ) -> Result<(), E> {
     let mut bytes = Vec::new();
     while !input.fill_buf().map_err(unreadable)?.is_empty() {
@@ -92,7 +92,12 @@ fn read<E: From<Error>>(
         bytes.resize((key_length + value_length) as usize, 0);
         input.read_exact(&mut bytes).map_err(unreadable)?;
         let (key, value) = bytes.split_at(key_length as usize);
-        visit(Item { kind: [Kind::Delta, Kind::Tombstone, Kind::Notice][kind as usize], seq, key, value })?;
+        visit(SpooledRecord {
+            kind: [SpooledKind::Delta, SpooledKind::Tombstone, SpooledKind::Notice][kind as usize],
+            seq,
+            key,
+            value,
+        })?;
     }
     Ok(())
 }
@@ -109,8 +114,8 @@ mod tests {
     fn items_past_the_memory_limit_come_back_in_order_every_time() {
         let (folder, value) = (tempfile::tempdir().unwrap(), [7; 5000]);
         let item = |seq: u64| {
-            let kind = [Kind::Notice, Kind::Tombstone, Kind::Delta][seq as usize % 3];
-            Item { kind, seq, key: b"key", value: &value[..seq as usize] }
+            let kind = [SpooledKind::Notice, SpooledKind::Tombstone, SpooledKind::Delta][seq as usize % 3];
+            SpooledRecord { kind, seq, key: b"key", value: &value[..seq as usize] }
         };
         let mut spool = Spool::default();
         (0..4000).for_each(|seq| spool.push(item(seq), folder.path()).unwrap());

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::Error;
-use crate::service::Reporter;
+use crate::service::HealthReporter;
 
 #[derive(Default)]
 pub(crate) struct Stop {
@@ -17,9 +17,12 @@ pub(crate) struct Stop {
 
 impl Stop {
     /// Listens for SIGTERM and SIGINT. Before the stream has begun they end the process at once,
-    /// with `farewell`, as there is nothing to commit. A second signal always does, which is as safe
-    /// as a crash.
-    pub(crate) fn on_signals(reporter: Reporter, farewell: &'static str) -> Result<Arc<Self>, Error> {
+    /// with `stop_message`, as there is nothing to commit. A second signal always does, which is as
+    /// safe as a crash.
+    pub(crate) fn on_signals(
+        reporter: HealthReporter,
+        stop_message: &'static str,
+    ) -> Result<Arc<Self>, Error> {
         let failed = |error| Error::new(format!("cannot listen for signals: {error}"));
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(failed)?;
         let (mut terminate, mut interrupt) = {
@@ -39,7 +42,7 @@ impl Stop {
         let listen = move || {
             next_signal();
             if !shared.streaming.load(Ordering::SeqCst) {
-                tracing::info!("{farewell}");
+                tracing::info!("{stop_message}");
                 std::process::exit(0);
             }
             tracing::info!("stopping");

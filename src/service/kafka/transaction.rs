@@ -9,7 +9,7 @@ use rdkafka::consumer::ConsumerGroupMetadata;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
 
-use super::client::Context;
+use super::client::KafkaContext;
 use super::closing::Closing;
 use super::config::Config;
 use super::native;
@@ -21,15 +21,15 @@ const ONE_TRY: Duration = Duration::from_secs(5);
 const LAST_WAIT: Duration = Duration::from_secs(20);
 const ATTEMPTS: u32 = 5;
 
-pub(super) type Record<'a> = BaseRecord<'a, [u8], [u8], usize>;
+pub(super) type OutputRecord<'a> = BaseRecord<'a, [u8], [u8], usize>;
 
-pub(super) enum Setback {
+pub(super) enum TransactionError {
     /// The transaction is lost, but the same records can go into another.
     Abort(Error),
     Fatal(Error),
 }
 
-impl From<Error> for Setback {
+impl From<Error> for TransactionError {
     fn from(error: Error) -> Self {
         Self::Fatal(error)
     }
@@ -38,7 +38,7 @@ impl From<Error> for Setback {
 pub(super) struct Transactor<'a> {
     config: &'a Config,
     stop: &'a Stop,
-    producer: Closing<ThreadedProducer<Context>>,
+    producer: Closing<ThreadedProducer<KafkaContext>>,
     group: Arc<ConsumerGroupMetadata>,
     begun: Instant,
 }
@@ -65,7 +65,7 @@ impl<'a> Transactor<'a> {
     pub(super) fn commit(
         &mut self,
         offsets: &TopicPartitionList,
-        fill: impl Fn(&Self) -> Result<(), Setback>,
+        fill: impl Fn(&Self) -> Result<(), TransactionError>,
     ) -> Result<Option<i64>, Error> {
         let mut attempt = 1;
         loop {
@@ -73,16 +73,16 @@ impl<'a> Transactor<'a> {
             self.begun = Instant::now();
             let cause = match self.attempt(offsets, &fill) {
                 Ok(()) => return Ok(self.producer.context().reports.lock().tracked_offset),
-                Err(Setback::Abort(cause)) => cause,
-                Err(Setback::Fatal(cause)) => {
+                Err(TransactionError::Abort(cause)) => cause,
+                Err(TransactionError::Fatal(cause)) => {
                     // Left open, it holds up readers until the next start or its timeout.
                     let _ = self.producer.abort_transaction(Duration::from_secs(1));
                     return Err(cause);
                 }
             };
             metrics::counter!("motifwatch_aborts_total").increment(1);
-            if let Err(Setback::Abort(error) | Setback::Fatal(error)) =
-                self.persist(|| self.producer.abort_transaction(ONE_TRY))
+            if let Err(TransactionError::Abort(error) | TransactionError::Fatal(error)) =
+                self.retry(|| self.producer.abort_transaction(ONE_TRY))
             {
                 return Err(error);
             }
@@ -98,14 +98,14 @@ impl<'a> Transactor<'a> {
     fn attempt(
         &self,
         offsets: &TopicPartitionList,
-        fill: impl Fn(&Self) -> Result<(), Setback>,
-    ) -> Result<(), Setback> {
-        self.persist(|| self.producer.begin_transaction())?;
+        fill: impl Fn(&Self) -> Result<(), TransactionError>,
+    ) -> Result<(), TransactionError> {
+        self.retry(|| self.producer.begin_transaction())?;
         // The offsets go first. While the brokers are still closing the last transaction, their
         // request is tried again after `retry.backoff.ms`, but that of a record only after 20 ms.
         self.send_offsets(offsets)?;
         fill(self)?;
-        self.persist(|| {
+        self.retry(|| {
             if !native::flush(&self.producer, ONE_TRY) {
                 return Err(KafkaError::Flush(Code::OperationTimedOut));
             }
@@ -115,7 +115,7 @@ impl<'a> Transactor<'a> {
 
     /// While librdkafka looks for the group's coordinator it ignores this call's timeout, so the
     /// call is made on a thread that can be left behind.
-    fn send_offsets(&self, offsets: &TopicPartitionList) -> Result<(), Setback> {
+    fn send_offsets(&self, offsets: &TopicPartitionList) -> Result<(), TransactionError> {
         let (timeout, since) = (self.config.clients.transaction_timeout, Instant::now());
         loop {
             let (producer, group, offsets) = ((*self.producer).clone(), self.group.clone(), offsets.clone());
@@ -133,12 +133,12 @@ impl<'a> Transactor<'a> {
             };
             match result {
                 Err(KafkaError::Transaction(error)) if error.is_retriable() => self.wait_on(since)?,
-                result => return result.map_err(|error| self.judge(&error)),
+                result => return result.map_err(|error| self.classify(&error)),
             }
         }
     }
 
-    pub(super) fn send(&self, mut record: Record<'_>) -> Result<(), Setback> {
+    pub(super) fn send(&self, mut record: OutputRecord<'_>) -> Result<(), TransactionError> {
         let mut since = None;
         loop {
             match self.producer.send(record) {
@@ -151,30 +151,30 @@ impl<'a> Transactor<'a> {
                         .lock()
                         .undelivered
                         .get_or_insert((unsent.topic.into(), error.clone()));
-                    return Err(self.judge(&error));
+                    return Err(self.classify(&error));
                 }
             }
-            self.check_patience(*since.get_or_insert_with(Instant::now))?;
+            self.check_deadline(*since.get_or_insert_with(Instant::now))?;
             std::thread::sleep(Duration::from_millis(2));
         }
     }
 
     /// Repeats a call that timed out. It goes on in the background, so nothing else may be tried.
-    fn persist(&self, call: impl Fn() -> KafkaResult<()>) -> Result<(), Setback> {
+    fn retry(&self, call: impl Fn() -> KafkaResult<()>) -> Result<(), TransactionError> {
         let since = Instant::now();
         loop {
             match call() {
                 Ok(()) => return Ok(()),
                 Err(KafkaError::Flush(Code::OperationTimedOut)) => {}
                 Err(KafkaError::Transaction(error)) if error.is_retriable() => {}
-                Err(error) => return Err(self.judge(&error)),
+                Err(error) => return Err(self.classify(&error)),
             }
             self.wait_on(since)?;
         }
     }
 
     fn wait_on(&self, since: Instant) -> Result<(), Error> {
-        self.check_patience(since)?;
+        self.check_deadline(since)?;
         if since.elapsed() >= ONE_TRY {
             let (brokers, seconds) = (&self.config.clients.brokers, since.elapsed().as_secs());
             tracing::warn!("a commit has waited {seconds} s for Kafka at {brokers}");
@@ -183,7 +183,7 @@ impl<'a> Transactor<'a> {
         Ok(())
     }
 
-    fn check_patience(&self, since: Instant) -> Result<(), Error> {
+    fn check_deadline(&self, since: Instant) -> Result<(), Error> {
         let waited = since.elapsed();
         let stop_is_overdue = self.stop.requested_for().is_some_and(|time| time.min(waited) > LAST_WAIT);
         // Past its timeout the transaction is lost, and the brokers fence its producer.
@@ -197,7 +197,7 @@ impl<'a> Transactor<'a> {
         )))
     }
 
-    fn judge(&self, error: &KafkaError) -> Setback {
+    fn classify(&self, error: &KafkaError) -> TransactionError {
         let timeout = self.config.clients.transaction_timeout;
         let fatal = self.producer.client().fatal_error();
         let fenced = |code| matches!(code, Code::Fenced | Code::ProducerFenced | Code::InvalidProducerEpoch);
@@ -205,7 +205,7 @@ impl<'a> Transactor<'a> {
             || fatal.as_ref().is_some_and(|(code, _)| fenced(*code))
         {
             // The brokers end an overdue transaction by fencing its producer.
-            return Setback::Fatal(Error::new(if self.begun.elapsed() >= timeout {
+            return TransactionError::Fatal(Error::new(if self.begun.elapsed() >= timeout {
                 format!(
                     "fenced: a transaction took longer than {timeout:?}. Unless the brokers were away, raise \
                      -X transaction.timeout.ms or lower --max-matches. The next start goes on from the last commit"
@@ -218,11 +218,11 @@ impl<'a> Transactor<'a> {
             }));
         }
         if let Some((_, reason)) = fatal {
-            return Setback::Fatal(Error::new(format!("the Kafka producer cannot go on: {reason}")));
+            return TransactionError::Fatal(Error::new(format!("the Kafka producer cannot go on: {reason}")));
         }
         let cause = match &self.producer.context().reports.lock().undelivered {
             Some((topic, KafkaError::MessageProduction(Code::MessageSizeTooLarge))) => {
-                return Setback::Fatal(Error::new(format!(
+                return TransactionError::Fatal(Error::new(format!(
                     "a record is too large for topic {topic}: make -X message.max.bytes and the topic's \
                      max.message.bytes agree, and large enough"
                 )));
@@ -231,10 +231,10 @@ impl<'a> Transactor<'a> {
             None => Error::new(error.to_string()),
         };
         match error {
-            KafkaError::Transaction(error) if error.txn_requires_abort() => Setback::Abort(cause),
+            KafkaError::Transaction(error) if error.txn_requires_abort() => TransactionError::Abort(cause),
             // Sending is refused once an earlier record has failed the transaction.
-            KafkaError::MessageProduction(Code::State) => Setback::Abort(cause),
-            _ => Setback::Fatal(cause),
+            KafkaError::MessageProduction(Code::State) => TransactionError::Abort(cause),
+            _ => TransactionError::Fatal(cause),
         }
     }
 }

@@ -17,7 +17,7 @@
  */
 
 /**
- * @typedef {object} Board
+ * @typedef {object} Stats
  * @property {number} seq
  * @property {number} rejected
  * @property {number | null} lag
@@ -76,8 +76,8 @@ async function get(path, signal) {
   throw new Refusal(response.status, fromMonitor ? (await response.json()).error : `status ${response.status}`);
 }
 
-/** @returns {Promise<Board>} */
-export const board = async () => (await get("patterns", AbortSignal.timeout(5000))).json();
+/** @returns {Promise<Stats>} */
+export const stats = async () => (await get("patterns", AbortSignal.timeout(5000))).json();
 
 /**
  * Keeps the digits of a whole number that a float would round, where the browser can.

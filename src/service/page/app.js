@@ -9,7 +9,7 @@ import { Inspector, MatchList } from "./inspector.js";
 
 const POLL_MS = 1000;
 
-/** @type {api.Board | undefined} */
+/** @type {api.Stats | undefined} */
 let latest;
 /** @type {Map<string, Card>} */
 let cards = new Map();
@@ -74,7 +74,7 @@ function choose(name) {
   markChosen();
 }
 
-/** @param {api.Board} board */
+/** @param {api.Stats} stats */
 function showPatterns({ patterns, graph }) {
   const before = cards;
   cards = new Map();
@@ -93,7 +93,7 @@ function showPatterns({ patterns, graph }) {
 
 /**
  * The deltas between two boards. A total that fell belongs to a pattern that began afresh.
- * @type {(before: api.Board, after: api.Board) => number}
+ * @type {(before: api.Stats, after: api.Stats) => number}
  */
 function deltasBetween(before, after) {
   const earlier = new Map(before.patterns.map(({ name, added, removed }) => [name, added + removed]));
@@ -103,28 +103,28 @@ function deltasBetween(before, after) {
   }, 0);
 }
 
-/** @param {api.Board} board */
-function show(board) {
+/** @param {api.Stats} stats */
+function show(stats) {
   const time = performance.now() / 1000;
   // Rates go by the monitor's clock, which a busy tab cannot skew. It goes back at a restart.
-  if (latest && board.uptime_seconds > latest.uptime_seconds && board.seq >= latest.seq) {
-    const seconds = board.uptime_seconds - latest.uptime_seconds;
-    throughput.add(time, (board.seq - latest.seq) / seconds);
-    changes.add(time, deltasBetween(latest, board) / seconds);
+  if (latest && stats.uptime_seconds > latest.uptime_seconds && stats.seq >= latest.seq) {
+    const seconds = stats.uptime_seconds - latest.uptime_seconds;
+    throughput.add(time, (stats.seq - latest.seq) / seconds);
+    changes.add(time, deltasBetween(latest, stats) / seconds);
   }
-  if (latest && deltasBetween(latest, board) > 0) matchList.refresh();
-  lag.add(time, board.lag);
-  latest = board;
+  if (latest && deltasBetween(latest, stats) > 0) matchList.refresh();
+  lag.add(time, stats.lag);
+  latest = stats;
   const totals = {
-    events: count(board.seq),
-    rejected: count(board.rejected),
-    vertices: count(board.graph.vertices),
-    edges: count(board.graph.edges),
-    caches: bytes(Object.values(board.cache_bytes).reduce((sum, size) => sum + size, 0)),
+    events: count(stats.seq),
+    rejected: count(stats.rejected),
+    vertices: count(stats.graph.vertices),
+    edges: count(stats.graph.edges),
+    caches: bytes(Object.values(stats.cache_bytes).reduce((sum, size) => sum + size, 0)),
   };
   for (const [id, text] of Object.entries(totals)) setText(byId(id, HTMLElement), text);
-  showPatterns(board);
-  feed.update(board.patterns.map(({ name }) => name));
+  showPatterns(stats);
+  feed.update(stats.patterns.map(({ name }) => name));
 }
 
 /** @type {(text: string, tone: "good" | "bad") => void} */
@@ -136,9 +136,9 @@ function setConnection(text, tone) {
 }
 
 async function poll() {
-  let board;
+  let stats;
   try {
-    board = await api.board();
+    stats = await api.stats();
   } catch (error) {
     if (error instanceof api.Refusal && error.status === 401) {
       setConnection(api.hasToken() ? "That token was refused" : "A token is needed", "bad");
@@ -149,9 +149,9 @@ async function poll() {
     setConnection(api.explain(error), "bad");
   }
   setTimeout(poll, POLL_MS);
-  if (!board) return;
+  if (!stats) return;
   setConnection("Live", "good");
-  show(board);
+  show(stats);
 }
 
 login.addEventListener("submit", (event) => {

@@ -45,11 +45,11 @@ export class Inspector {
   #note = byId("match-note", HTMLElement);
   /** Counts choices, so that a slow answer cannot replace a later one. */
   #turn = 0;
-  #board;
+  #stats;
 
-  /** @param {() => api.Board | undefined} board */
-  constructor(board) {
-    this.#board = board;
+  /** @param {() => api.Stats | undefined} stats */
+  constructor(stats) {
+    this.#stats = stats;
   }
 
   /** @param {api.Delta} delta */
@@ -71,8 +71,8 @@ export class Inspector {
     this.#note.textContent = `${name}: ${story}`;
     /** @type {Map<string, {id: string} & Partial<api.Vertex>>} */
     const vertices = new Map(Object.entries(found.match).map(([variable, id]) => [variable, found.vertices?.[variable] ?? { id }]));
-    const board = this.#board();
-    const undirected = board?.graph.undirected ?? false;
+    const stats = this.#stats();
+    const undirected = stats?.graph.undirected ?? false;
     const rows = [
       ...(found.center === undefined ? [] : [tableRow(found.center, "center", "")]),
       ...[...vertices].map(([variable, { id, label, props }]) => tableRow(`${variable} = ${id}`, label ?? "", describe(props ?? {}))),
@@ -81,7 +81,7 @@ export class Inspector {
         return tableRow(`${src} ${undirected ? "—" : "→"} ${dst}`, label ?? "", [props, builtIn].map(describe).filter(Boolean).join(", "));
       }),
     ];
-    const pattern = board?.patterns.find((candidate) => candidate.name === name);
+    const pattern = stats?.patterns.find((candidate) => candidate.name === name);
     byId("match", HTMLElement).replaceChildren(pattern ? draw(pattern, undirected, vertices) : "", html("table", {}, ...rows));
     byId("inspector", HTMLElement).scrollIntoView({ block: "nearest" });
   }

@@ -18,7 +18,7 @@ use crate::graph::{Props, Text, Timestamp, Value};
 use crate::monitor::{EdgeFields, Op};
 
 pub(super) fn encode(event: &Event, out: &mut Vec<u8>) -> io::Result<()> {
-    let mut out = Writer(out);
+    let mut out = ElementWriter(out);
     match &event.op {
         Op::AddVertex { id, label, props } => {
             out.0.push(b'v');
@@ -48,16 +48,16 @@ pub(super) fn encode(event: &Event, out: &mut Vec<u8>) -> io::Result<()> {
 
 /// Appends the elements in `bytes` to `events`. `None` unless all of it is elements.
 pub(super) fn decode(bytes: &[u8], events: &mut Vec<Event>) -> Option<()> {
-    let mut input = Reader(bytes);
+    let mut input = ElementReader(bytes);
     while !input.0.is_empty() {
         events.push(input.element()?);
     }
     Some(())
 }
 
-struct Writer<'a>(&'a mut Vec<u8>);
+struct ElementWriter<'a>(&'a mut Vec<u8>);
 
-impl Writer<'_> {
+impl ElementWriter<'_> {
     fn count(&mut self, mut count: usize) {
         while count >= 0x80 {
             self.0.push(count as u8 | 0x80);
@@ -118,9 +118,9 @@ impl Writer<'_> {
     }
 }
 
-struct Reader<'a>(&'a [u8]);
+struct ElementReader<'a>(&'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> ElementReader<'a> {
     fn element(&mut self) -> Option<Event> {
         let op = match self.byte()? {
             b'v' => {

@@ -21,12 +21,12 @@ const PARTIAL: &str = ".partial";
 const DIGITS: usize = 20;
 
 /// One instance's snapshots. Instances may share a folder, since file names start with theirs.
-pub(super) struct Store {
+pub(super) struct SnapshotStore {
     folder: PathBuf,
     prefix: String,
 }
 
-impl Store {
+impl SnapshotStore {
     pub(super) fn open(folder: &Path, instance: &str) -> Result<Self, Error> {
         // Trying a file now tells the operator at once, not at the first snapshot.
         fs::create_dir_all(folder)
@@ -128,7 +128,7 @@ mod tests {
     #[test]
     fn every_kind_of_element_comes_back_across_frames() {
         let folder = tempfile::tempdir().unwrap();
-        let store = Store::open(folder.path(), "a").unwrap();
+        let store = SnapshotStore::open(folder.path(), "a").unwrap();
         let graph: Vec<_> = graph().into_iter().cycle().take(10_000).collect();
         store.write(3, &"header", graph.iter().cloned()).unwrap();
         assert_eq!(read(&store.path(3)), Ok(("header".into(), graph)));
@@ -137,7 +137,7 @@ mod tests {
     #[test]
     fn every_cut_and_every_changed_byte_is_noticed() {
         let folder = tempfile::tempdir().unwrap();
-        let store = Store::open(folder.path(), "a").unwrap();
+        let store = SnapshotStore::open(folder.path(), "a").unwrap();
         store.write(1, &"header", graph().into_iter()).unwrap();
         let (path, good) = (store.path(1), fs::read(store.path(1)).unwrap());
         for at in 0..good.len() {
@@ -153,7 +153,7 @@ mod tests {
     #[test]
     fn pruning_keeps_the_spare_and_leaves_other_instances_alone() {
         let folder = tempfile::tempdir().unwrap();
-        let [store, other] = ["a", "a-1"].map(|name| Store::open(folder.path(), name).unwrap());
+        let [store, other] = ["a", "a-1"].map(|name| SnapshotStore::open(folder.path(), name).unwrap());
         fs::write(store.path_ending(0, PARTIAL), "left by a crash").unwrap();
         for number in 1..=4 {
             store.write(number, &(), std::iter::empty()).unwrap();

@@ -9,7 +9,7 @@ use std::time::Duration;
 use metrics::{Label, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
-use super::{Board, Row};
+use super::{MonitorStats, PatternSummary};
 use crate::Error;
 use crate::monitor::{Status, Usage};
 
@@ -44,17 +44,17 @@ impl Exporter {
         }
     }
 
-    pub(crate) fn render(&self, ready: bool, lag: Option<u64>, board: Option<&Board>) -> String {
+    pub(crate) fn render(&self, ready: bool, lag: Option<u64>, stats: Option<&MonitorStats>) -> String {
         let scrape = PrometheusBuilder::new().build_recorder();
         metrics::with_local_recorder(&scrape, || {
             let version = [Label::new("version", env!("CARGO_PKG_VERSION"))];
             level("motifwatch_build_info", "Always 1; the label gives the version.", &version, 1);
             level("motifwatch_ready", "1 between recovery and shutdown, else 0.", &[], u64::from(ready));
             level("motifwatch_lag_events", "Input events waiting to be processed.", &[], lag);
-            if let Some(board) = board {
-                record_status(&board.status);
-                record_usage(&board.usage);
-                board.patterns.iter().for_each(record_pattern);
+            if let Some(stats) = stats {
+                record_status(&stats.status);
+                record_usage(&stats.usage);
+                stats.patterns.iter().for_each(record_pattern);
             }
         });
         scrape.handle().render() + &self.0.render()
@@ -91,7 +91,7 @@ fn record_usage(usage: &Usage) {
     }
 }
 
-fn record_pattern(row: &Row) {
+fn record_pattern(row: &PatternSummary) {
     // The exporter takes a backslash before another or before a quote as an escape already made,
     // which would give different names one series.
     let pattern = Label::new("pattern", row.name.replace('\\', r"\\"));

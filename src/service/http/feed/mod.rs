@@ -1,8 +1,8 @@
 //! The live feed of deltas.
 //!
 //! The engine never waits for a client, and copies only an allowance of deltas each second. Every
-//! delta that stands still reaches a client in one of three ways: listed, counted in an
-//! [`Item::Omitted`], or counted in an [`Item::Lagged`].
+//! delta that stands still reaches a client in one of three ways: listed, counted in a
+//! [`FeedItem::Omitted`], or counted in a [`FeedItem::Lagged`].
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,7 +22,7 @@ const ALLOWANCE: usize = 120_000;
 /// How many items a client may be behind. A second's allowance of two-variable matches fits.
 const BACKLOG: usize = 1 << 16;
 
-pub(super) struct Delta {
+pub(super) struct FeedDelta {
     pub(super) seq: u64,
     pub(super) ts: Option<Timestamp>,
     pub(super) pattern: Text,
@@ -32,8 +32,8 @@ pub(super) struct Delta {
     pub(super) binding: Vec<(Text, Text)>,
 }
 
-pub(super) enum Item {
-    Delta(Delta),
+pub(super) enum FeedItem {
+    Delta(FeedDelta),
     /// Deltas of events up to `seq` that were counted and not listed.
     Omitted {
         seq: u64,
@@ -52,10 +52,10 @@ pub(super) enum Item {
     },
 }
 
-impl Item {
+impl FeedItem {
     pub(super) fn pattern(&self) -> Option<&str> {
         match self {
-            Self::Delta(Delta { pattern, .. })
+            Self::Delta(FeedDelta { pattern, .. })
             | Self::Omitted { pattern, .. }
             | Self::Suspended { pattern, .. } => Some(pattern),
             Self::Lagged { .. } => None,
@@ -73,21 +73,21 @@ impl Item {
 }
 
 /// An item with the number of deltas released before it, from which a client works out its loss.
-type Numbered = (u64, Arc<Item>);
+type Numbered = (u64, Arc<FeedItem>);
 
 #[derive(Clone)]
-pub(super) struct Feed {
+pub(super) struct DeltaFeed {
     sender: broadcast::Sender<Numbered>,
     released: Arc<Mutex<u64>>,
 }
 
-impl Default for Feed {
+impl Default for DeltaFeed {
     fn default() -> Self {
         Self::with_backlog(BACKLOG)
     }
 }
 
-impl Feed {
+impl DeltaFeed {
     fn with_backlog(items: usize) -> Self {
         Self { sender: broadcast::Sender::new(items), released: Arc::default() }
     }
@@ -106,12 +106,12 @@ pub(super) struct Client {
     receiver: broadcast::Receiver<Numbered>,
     /// The number of the first delta that the client has not been told about.
     told: u64,
-    /// The item that follows the [`Item::Lagged`] just returned.
-    held: Option<Arc<Item>>,
+    /// The item that follows the [`FeedItem::Lagged`] just returned.
+    held: Option<Arc<FeedItem>>,
 }
 
 impl Client {
-    pub(super) async fn next(&mut self) -> Option<Arc<Item>> {
+    pub(super) async fn next(&mut self) -> Option<Arc<FeedItem>> {
         if let Some(item) = self.held.take() {
             return Some(item);
         }
@@ -129,13 +129,13 @@ impl Client {
             return Some(item);
         }
         self.held = Some(item);
-        Some(Arc::new(Item::Lagged { missed }))
+        Some(Arc::new(FeedItem::Lagged { missed }))
     }
 }
 
 /// Deltas that may not stand yet. Dropping them shows nothing.
 #[derive(Default)]
-pub(crate) struct Staged(Option<(Feed, Vec<Item>)>);
+pub(crate) struct Staged(Option<(DeltaFeed, Vec<FeedItem>)>);
 
 impl Staged {
     /// Takes back a pattern's deltas from event `from` on, for a suspension that the engine was
@@ -144,13 +144,13 @@ impl Staged {
     pub(crate) fn suspend(&mut self, from: u64, name: &str, reason: &str) {
         let Some((_, items)) = &mut self.0 else { return };
         items.retain(|item| match item {
-            Item::Delta(Delta { seq, pattern, .. }) | Item::Omitted { seq, pattern, .. } => {
+            FeedItem::Delta(FeedDelta { seq, pattern, .. }) | FeedItem::Omitted { seq, pattern, .. } => {
                 *seq < from || pattern != name
             }
             _ => true,
         });
-        let later = items.iter().position(|item| matches!(item, Item::Delta(delta) if delta.seq > from));
-        let notice = Item::Suspended { seq: from, pattern: name.into(), reason: reason.into() };
+        let later = items.iter().position(|item| matches!(item, FeedItem::Delta(delta) if delta.seq > from));
+        let notice = FeedItem::Suspended { seq: from, pattern: name.into(), reason: reason.into() };
         items.insert(later.unwrap_or(items.len()), notice);
     }
 
@@ -168,30 +168,30 @@ impl Staged {
     }
 }
 
-/// One pattern's deltas since the stage was last emptied, by [`Sign`].
+/// One pattern's deltas since the buffer was last emptied, by [`Sign`].
 #[derive(Default)]
-struct Tally {
+struct FeedCounts {
     seq: u64,
     counted: [u64; 2],
     listed: [u64; 2],
 }
 
 /// Collects the engine's deltas while the feed has a client.
-pub(super) struct Stage {
-    feed: Feed,
-    items: Vec<Item>,
-    tallies: HashMap<Text, Tally>,
+pub(super) struct FeedBuffer {
+    feed: DeltaFeed,
+    items: Vec<FeedItem>,
+    counts: HashMap<Text, FeedCounts>,
     second_began: Instant,
     copied: usize,
     copied_by_pattern: HashMap<Text, usize>,
 }
 
-impl Stage {
-    pub(super) fn new(feed: Feed) -> Self {
+impl FeedBuffer {
+    pub(super) fn new(feed: DeltaFeed) -> Self {
         Self {
             feed,
             items: Vec::new(),
-            tallies: HashMap::default(),
+            counts: HashMap::default(),
             second_began: Instant::now(),
             copied: 0,
             copied_by_pattern: HashMap::default(),
@@ -212,15 +212,15 @@ impl Stage {
             self.copied = 0;
             self.copied_by_pattern.clear();
         }
-        call(&mut Tee { stage: self, sink })
+        call(&mut Tee { buffer: self, sink })
     }
 
     pub(super) fn take(&mut self) -> Staged {
-        for (pattern, Tally { seq, counted, listed }) in self.tallies.drain() {
+        for (pattern, FeedCounts { seq, counted, listed }) in self.counts.drain() {
             let unlisted = |sign: Sign| counted[sign as usize].saturating_sub(listed[sign as usize]);
             let (added, removed) = (unlisted(Sign::Add), unlisted(Sign::Remove));
             if added > 0 || removed > 0 {
-                self.items.push(Item::Omitted { seq, pattern, added, removed });
+                self.items.push(FeedItem::Omitted { seq, pattern, added, removed });
             }
         }
         Staged((!self.items.is_empty()).then(|| (self.feed.clone(), std::mem::take(&mut self.items))))
@@ -236,10 +236,10 @@ impl Stage {
         }
         *copied += listed * variables.len();
         self.copied += listed * variables.len();
-        self.tallies.entry(origin.pattern.into()).or_default().listed[sign as usize] += listed as u64;
+        self.counts.entry(origin.pattern.into()).or_default().listed[sign as usize] += listed as u64;
         let id = |vertex| names.get(vertex).to_text();
         self.items.extend(rows.chunks_exact(variables.len()).take(listed).map(|row| {
-            Item::Delta(Delta {
+            FeedItem::Delta(FeedDelta {
                 seq: origin.seq,
                 ts: origin.ts,
                 pattern: origin.pattern.into(),
@@ -251,24 +251,24 @@ impl Stage {
     }
 
     fn count(&mut self, origin: Origin<'_>, added: u64, removed: u64) {
-        let tally = self.tallies.entry(origin.pattern.into()).or_default();
-        tally.seq = origin.seq;
+        let counts = self.counts.entry(origin.pattern.into()).or_default();
+        counts.seq = origin.seq;
         for (sign, count) in [(Sign::Add, added), (Sign::Remove, removed)] {
-            tally.counted[sign as usize] = tally.counted[sign as usize].saturating_add(count);
+            counts.counted[sign as usize] = counts.counted[sign as usize].saturating_add(count);
         }
     }
 
     /// Takes back what the event listed for the pattern, which is void.
     fn suspend(&mut self, origin: Origin<'_>, reason: &str) {
-        let tally = self.tallies.entry(origin.pattern.into()).or_default();
+        let counts = self.counts.entry(origin.pattern.into()).or_default();
         self.items.retain(|item| match item {
-            Item::Delta(delta) if delta.seq == origin.seq && delta.pattern == origin.pattern => {
-                tally.listed[delta.sign as usize] -= 1;
+            FeedItem::Delta(delta) if delta.seq == origin.seq && delta.pattern == origin.pattern => {
+                counts.listed[delta.sign as usize] -= 1;
                 false
             }
             _ => true,
         });
-        self.items.push(Item::Suspended {
+        self.items.push(FeedItem::Suspended {
             seq: origin.seq,
             pattern: origin.pattern.into(),
             reason: reason.into(),
@@ -277,18 +277,18 @@ impl Stage {
 }
 
 struct Tee<'a> {
-    stage: &'a mut Stage,
+    buffer: &'a mut FeedBuffer,
     sink: &'a mut dyn Sink,
 }
 
 impl Sink for Tee<'_> {
     fn matches(&mut self, matches: Matches<'_>) -> Result<(), Error> {
-        self.stage.list(&matches);
+        self.buffer.list(&matches);
         self.sink.matches(matches)
     }
 
     fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> Result<(), Error> {
-        self.stage.count(origin, added, removed);
+        self.buffer.count(origin, added, removed);
         self.sink.counts(origin, added, removed)
     }
 
@@ -297,7 +297,7 @@ impl Sink for Tee<'_> {
     }
 
     fn suspended(&mut self, origin: Origin<'_>, reason: &str) -> Result<(), Error> {
-        self.stage.suspend(origin, reason);
+        self.buffer.suspend(origin, reason);
         self.sink.suspended(origin, reason)
     }
 }

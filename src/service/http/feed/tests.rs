@@ -26,7 +26,7 @@ impl Sink for Total {
 /// A monitor with a noisy and a quiet pattern, and a client of its feed.
 struct Rig {
     monitor: Monitor,
-    stage: Stage,
+    buffer: FeedBuffer,
     client: Client,
     total: Total,
     now: Instant,
@@ -34,11 +34,11 @@ struct Rig {
 
 impl Rig {
     fn new(backlog: usize) -> Self {
-        let feed = Feed::with_backlog(backlog);
-        let (client, stage) = (feed.subscribe(), Stage::new(feed));
+        let feed = DeltaFeed::with_backlog(backlog);
+        let (client, buffer) = (feed.subscribe(), FeedBuffer::new(feed));
         let mut monitor = Monitor::new(Settings::default());
         monitor.start(Initial::Report, &mut Total::default()).unwrap();
-        let mut rig = Self { monitor, stage, client, total: Total::default(), now: Instant::now() };
+        let mut rig = Self { monitor, buffer, client, total: Total::default(), now: Instant::now() };
         rig.process(
             [("noisy", "(a)<--(hub)-->(b)"), ("quiet", "(a)-->(a)")].map(|(name, query)| {
                 format!(r#"{{"op":"put_pattern","pattern":"{name}","query":"{query}"}}"#)
@@ -49,8 +49,8 @@ impl Rig {
 
     fn process(&mut self, lines: impl IntoIterator<Item = String>) -> Staged {
         let events: Vec<_> = lines.into_iter().map(|line| Event::from_json(&line).unwrap()).collect();
-        self.stage.tee(self.now, &mut self.total, |sink| self.monitor.process(&events, sink)).unwrap();
-        self.stage.take()
+        self.buffer.tee(self.now, &mut self.total, |sink| self.monitor.process(&events, sink)).unwrap();
+        self.buffer.take()
     }
 
     /// Adds edges from vertex 0. The one to 0 itself is the quiet pattern's match.
@@ -59,11 +59,11 @@ impl Rig {
     }
 
     /// Panics if the client is told nothing.
-    fn next(&mut self) -> Arc<Item> {
+    fn next(&mut self) -> Arc<FeedItem> {
         self.client.next().now_or_never().unwrap().unwrap()
     }
 
-    fn drain(&mut self) -> Vec<Arc<Item>> {
+    fn drain(&mut self) -> Vec<Arc<FeedItem>> {
         std::iter::from_fn(|| self.client.next().now_or_never().flatten()).collect()
     }
 }
@@ -91,7 +91,7 @@ fn a_slow_client_is_told_exactly_how_much_it_missed() {
             }
         }
         told.extend(rig.drain());
-        assert!(told.iter().any(|item| matches!(**item, Item::Lagged { .. })));
+        assert!(told.iter().any(|item| matches!(**item, FeedItem::Lagged { .. })));
         assert_eq!(told.iter().map(|item| item.deltas()).sum::<u64>(), 11 * 10);
     }
 }
@@ -102,12 +102,12 @@ fn a_noisy_pattern_is_counted_past_its_allowance_and_a_quiet_one_still_listed() 
     rig.spokes((1..=120).chain([0])).release();
     let told = rig.drain();
     let listed =
-        |name| told.iter().filter(|item| matches!(&***item, Item::Delta(d) if d.pattern == name)).count();
+        |name| told.iter().filter(|item| matches!(&***item, FeedItem::Delta(d) if d.pattern == name)).count();
     assert_eq!((listed("noisy"), listed("quiet")), (PATTERN_ALLOWANCE / 3, 1));
     assert_eq!(told.iter().map(|item| item.deltas()).sum::<u64>(), rig.total.0);
 
     rig.spokes([121]).release();
-    assert!(matches!(*rig.next(), Item::Omitted { added: 240, removed: 0, .. }));
+    assert!(matches!(*rig.next(), FeedItem::Omitted { added: 240, removed: 0, .. }));
     rig.now += Duration::from_secs(1);
     rig.spokes([122]).release();
     assert_eq!(rig.drain().len(), 242);
@@ -120,7 +120,7 @@ fn the_event_that_suspends_a_pattern_shows_none_of_its_matches() {
     rig.spokes(1..=5).release();
     let told = rig.drain();
     assert_eq!(told.len(), 3 * 2 + 1);
-    assert!(matches!(*told[6], Item::Suspended { seq: 6, .. }));
+    assert!(matches!(*told[6], FeedItem::Suspended { seq: 6, .. }));
 }
 
 #[test]
@@ -128,10 +128,10 @@ fn matches_listed_before_their_event_is_voided_are_taken_back() {
     let mut rig = Rig::new(64);
     let Staged(Some((_, items))) = rig.spokes([1, 2, 3]) else { panic!("nothing was staged") };
     // As it stands when the second of two matching events is listed but not yet counted.
-    rig.stage.items = items;
-    rig.stage.tallies.insert("noisy".into(), Tally { seq: 4, counted: [0, 2], listed: [0, 6] });
-    rig.stage.suspend(Origin { seq: 5, ts: None, pattern: "noisy" }, "too many");
-    rig.stage.take().release();
+    rig.buffer.items = items;
+    rig.buffer.counts.insert("noisy".into(), FeedCounts { seq: 4, counted: [0, 2], listed: [0, 6] });
+    rig.buffer.suspend(Origin { seq: 5, ts: None, pattern: "noisy" }, "too many");
+    rig.buffer.take().release();
     assert_eq!(rig.drain().iter().map(|item| item.deltas()).collect::<Vec<_>>(), [1, 1, 0]);
 }
 
@@ -143,5 +143,5 @@ fn a_suspension_decided_after_the_engine_ran_takes_back_its_deltas_from_that_eve
     staged.release();
     let told = rig.drain();
     assert_eq!(told.iter().map(|item| item.deltas()).collect::<Vec<_>>(), [1, 1, 0]);
-    assert!(matches!(*told[2], Item::Suspended { seq: 5, .. }));
+    assert!(matches!(*told[2], FeedItem::Suspended { seq: 5, .. }));
 }

@@ -14,30 +14,30 @@ use crossbeam::channel::{Receiver, SendTimeoutError, Sender};
 use rdkafka::Message;
 
 use super::config::Config;
-use super::decode::{self, Batch, Decoder, Record};
-use super::lanes::{Lane, Reader};
-use super::partition::{Input, Offsets, Partition};
-use super::progress::Reading;
+use super::decode::{self, Decoder, InputRecord, RecordBatch};
+use super::partition::{InputTopic, Offsets, Partition};
+use super::progress::ConsumedRecords;
+use super::reader::{PartitionCursor, TopicReader};
 use super::stop::Stop;
 use crate::monitor::Op;
-use crate::service::Reporter;
+use crate::service::HealthReporter;
 use crate::{Error, Event};
 
 pub(super) const BATCH_EVENTS: usize = 4096;
 const BATCH_BYTES: usize = 4 << 20;
-const CHORES_EVERY: Duration = Duration::from_millis(250);
+const HOUSEKEEPING_EVERY: Duration = Duration::from_millis(250);
 /// How long a partition that does not deliver may hold up the others.
 const STRAGGLER_WAIT: Duration = Duration::from_secs(10);
 const DAY: Duration = Duration::from_secs(86_400);
 
 /// Nanoseconds since the epoch. `None` goes before everything.
-type Rank = Option<i128>;
+type MergeKey = Option<i128>;
 
 /// A partition and its next record.
-struct Feed {
+struct MergeInput {
     partition: Partition,
-    lane: Lane,
-    head: Option<(Event, Record)>,
+    cursor: PartitionCursor,
+    head: Option<(Event, InputRecord)>,
     /// The head's key and value.
     bytes: Vec<u8>,
     /// The offset that the batches sent so far leave it at.
@@ -45,40 +45,40 @@ struct Feed {
     awaited_since: Option<Instant>,
 }
 
-impl Feed {
+impl MergeInput {
     /// Whether to wait for a record that may be earlier than the others' next.
     fn is_awaited(&mut self) -> bool {
         // A lag of one may be the marker that ended a transaction. Behind an open transaction the
-        // lag stays, but the lane is at its end.
-        !self.lane.at_end
-            && self.lane.lag().is_none_or(|lag| lag > 1)
+        // lag stays, but the cursor is at its end.
+        !self.cursor.at_end
+            && self.cursor.lag().is_none_or(|lag| lag > 1)
             && self.awaited_since.get_or_insert_with(Instant::now).elapsed() < STRAGGLER_WAIT
     }
 }
 
-pub(super) struct Intake<'a> {
+pub(super) struct InputMerger<'a> {
     config: &'a Config,
-    feeds: Vec<Feed>,
-    reader: Reader,
+    sources: Vec<MergeInput>,
+    reader: TopicReader,
     decoder: Decoder,
-    reporter: Reporter,
+    reporter: HealthReporter,
     start: Offsets,
-    /// The feeds that have a head.
-    heads: BinaryHeap<Reverse<(Rank, usize)>>,
+    /// The sources that have a head.
+    heads: BinaryHeap<Reverse<(MergeKey, usize)>>,
     /// A time past this will be rejected, and must not hold its partition back until then.
     horizon: i128,
 }
 
-impl<'a> Intake<'a> {
+impl<'a> InputMerger<'a> {
     pub(super) fn new(
         config: &'a Config,
-        reader: Reader,
+        reader: TopicReader,
         decoder: Decoder,
         start: Offsets,
-        reporter: Reporter,
+        reporter: HealthReporter,
     ) -> Self {
-        let (feeds, heads) = Default::default();
-        Self { config, reader, decoder, reporter, start, feeds, heads, horizon: i128::MAX }
+        let (sources, heads) = Default::default();
+        Self { config, reader, decoder, reporter, start, sources, heads, horizon: i128::MAX }
     }
 
     /// Reads `partitions` and those that `discovered` brings, until told to stop.
@@ -86,17 +86,17 @@ impl<'a> Intake<'a> {
         &mut self,
         partitions: &[Partition],
         discovered: &Receiver<Vec<Partition>>,
-        batches: &Sender<Batch>,
+        batches: &Sender<RecordBatch>,
         stop: &Stop,
     ) -> Result<(), Error> {
         self.open(partitions)?;
-        let mut chores_due = Instant::now();
+        let mut housekeeping_due = Instant::now();
         while !stop.is_requested() {
             let mut batch = self.merge()?;
-            if batch.read_at >= chores_due {
-                chores_due = batch.read_at + CHORES_EVERY;
+            if batch.read_at >= housekeeping_due {
+                housekeeping_due = batch.read_at + HOUSEKEEPING_EVERY;
                 discovered.try_iter().try_for_each(|partitions| self.open(&partitions))?;
-                batch.passed = self.chores()?;
+                batch.passed = self.housekeeping()?;
             }
             if batch.events.is_empty() && batch.passed.is_empty() {
                 self.reader.wait(Duration::from_millis(50));
@@ -108,55 +108,57 @@ impl<'a> Intake<'a> {
     }
 
     /// False if the engine has gone. While it is held up, the lag has to show that.
-    fn hand_over(&self, mut batch: Batch, batches: &Sender<Batch>) -> Result<bool, Error> {
+    fn hand_over(&self, mut batch: RecordBatch, batches: &Sender<RecordBatch>) -> Result<bool, Error> {
         loop {
-            match batches.send_timeout(batch, CHORES_EVERY) {
+            match batches.send_timeout(batch, HOUSEKEEPING_EVERY) {
                 Err(SendTimeoutError::Timeout(unsent)) => batch = unsent,
                 sent => return Ok(sent.is_ok()),
             }
-            self.reader.attend()?;
+            self.reader.poll_events()?;
             self.publish_lag();
         }
     }
 
     fn open(&mut self, partitions: &[Partition]) -> Result<(), Error> {
         for &partition in partitions {
-            if self.feeds.iter().all(|feed| feed.partition != partition) {
+            if self.sources.iter().all(|source| source.partition != partition) {
                 let reported = self.start.get(&partition).copied().unwrap_or(0);
-                let lane = self.reader.open(self.config.topics.of(partition), partition.number, reported)?;
-                tracing::info!("reading {lane} from offset {reported}");
+                let cursor =
+                    self.reader.open(self.config.topics.of(partition), partition.number, reported)?;
+                tracing::info!("reading {cursor} from offset {reported}");
                 let (head, bytes, awaited_since) = Default::default();
-                self.feeds.push(Feed { partition, lane, head, bytes, reported, awaited_since });
+                self.sources.push(MergeInput { partition, cursor, head, bytes, reported, awaited_since });
             }
         }
         Ok(())
     }
 
     /// Takes what is at hand, up to a batch.
-    fn merge(&mut self) -> Result<Batch, Error> {
+    fn merge(&mut self) -> Result<RecordBatch, Error> {
         let (events, records, bytes, passed) = Default::default();
-        let mut batch = Batch { events, records, bytes, passed, read_at: Instant::now() };
+        let mut batch = RecordBatch { events, records, bytes, passed, read_at: Instant::now() };
         if let Ok(now) = SystemTime::UNIX_EPOCH.elapsed() {
             self.horizon = (now + DAY).as_nanos() as i128;
         }
-        let (mut awaited, most) = (false, BATCH_EVENTS.min(Reading::most_runs(self.config)));
-        for index in 0..self.feeds.len() {
-            if self.feeds[index].head.is_none() {
+        let (mut awaited, most) = (false, BATCH_EVENTS.min(ConsumedRecords::most_runs(self.config)));
+        for index in 0..self.sources.len() {
+            if self.sources[index].head.is_none() {
                 awaited |= self.refill(index)?;
             }
         }
         while !awaited && batch.events.len() < most && batch.bytes.len() < BATCH_BYTES {
             let Some(&Reverse((_, index))) = self.heads.peek() else { break };
-            let feed = &mut self.feeds[index];
-            let may_join =
-                |(event, _): &mut (Event, Record)| batch.events.is_empty() || !decode::edits_pattern(event);
-            let Some((event, mut record)) = feed.head.take_if(may_join) else { break };
+            let source = &mut self.sources[index];
+            let may_join = |(event, _): &mut (Event, InputRecord)| {
+                batch.events.is_empty() || !decode::edits_pattern(event)
+            };
+            let Some((event, mut record)) = source.head.take_if(may_join) else { break };
             self.heads.pop();
             for range in record.key.iter_mut().chain(&mut record.value) {
                 *range = range.start + batch.bytes.len()..range.end + batch.bytes.len();
             }
-            feed.reported = record.offset + 1;
-            batch.bytes.extend_from_slice(&feed.bytes);
+            source.reported = record.offset + 1;
+            batch.bytes.extend_from_slice(&source.bytes);
             batch.events.push(event);
             batch.records.push(record);
             awaited = self.refill(index)?;
@@ -164,26 +166,26 @@ impl<'a> Intake<'a> {
         Ok(batch)
     }
 
-    /// Gives a feed its next head, and tells whether the merge has to wait for one.
+    /// Gives a source its next head, and tells whether the merge has to wait for one.
     fn refill(&mut self, index: usize) -> Result<bool, Error> {
-        let feed = &mut self.feeds[index];
-        let Some(message) = feed.lane.poll()? else { return Ok(feed.is_awaited()) };
-        let (event, answerable) = self.decoder.decode(&message);
-        feed.bytes.clear();
+        let source = &mut self.sources[index];
+        let Some(message) = source.cursor.poll()? else { return Ok(source.is_awaited()) };
+        let (event, is_owner) = self.decoder.decode(&message);
+        source.bytes.clear();
         let mut keep = |bytes: &[u8]| -> Range<usize> {
-            feed.bytes.extend_from_slice(bytes);
-            feed.bytes.len() - bytes.len()..feed.bytes.len()
+            source.bytes.extend_from_slice(bytes);
+            source.bytes.len() - bytes.len()..source.bytes.len()
         };
-        let record = Record {
-            partition: feed.partition,
+        let record = InputRecord {
+            partition: source.partition,
             offset: message.offset(),
             checksum: decode::checksum(&message),
-            answerable,
+            is_owner,
             key: message.key().map(&mut keep),
             value: message.payload().map(keep),
         };
         let settings = &self.config.settings;
-        let rank = if feed.partition.input == Input::Patterns {
+        let merge_key = if source.partition.input == InputTopic::Patterns {
             None
         } else if settings.window.is_some() {
             let first_step = if let Op::Batch(steps) = &event.op { steps.first() } else { None };
@@ -192,21 +194,21 @@ impl<'a> Intake<'a> {
         } else {
             message.timestamp().to_millis().map(|millis| i128::from(millis) * 1_000_000)
         };
-        (feed.head, feed.awaited_since) = (Some((event, record)), None);
-        self.heads.push(Reverse((rank, index)));
+        (source.head, source.awaited_since) = (Some((event, record)), None);
+        self.heads.push(Reverse((merge_key, index)));
         Ok(false)
     }
 
     /// Publishes the lag, and returns the partitions that moved without a record. Committing those
     /// offsets lets the lag reach zero, and lets retention delete the markers.
-    fn chores(&mut self) -> Result<Offsets, Error> {
-        self.reader.attend()?;
-        self.reader.pass_markers(self.feeds.iter_mut().map(|feed| &mut feed.lane))?;
+    fn housekeeping(&mut self) -> Result<Offsets, Error> {
+        self.reader.poll_events()?;
+        self.reader.pass_markers(self.sources.iter_mut().map(|source| &mut source.cursor))?;
         let mut passed = Offsets::new();
-        for feed in &mut self.feeds {
-            if feed.head.is_none() && feed.lane.next > feed.reported {
-                feed.reported = feed.lane.next;
-                passed.insert(feed.partition, feed.reported);
+        for source in &mut self.sources {
+            if source.head.is_none() && source.cursor.next > source.reported {
+                source.reported = source.cursor.next;
+                passed.insert(source.partition, source.reported);
             }
         }
         self.publish_lag();
@@ -215,10 +217,10 @@ impl<'a> Intake<'a> {
 
     fn publish_lag(&self) {
         let mut total = 0;
-        for feed in &self.feeds {
-            if let Some(lag) = feed.lane.lag() {
+        for source in &self.sources {
+            if let Some(lag) = source.cursor.lag() {
                 let labels =
-                    [("topic", feed.lane.topic.clone()), ("partition", feed.lane.number.to_string())];
+                    [("topic", source.cursor.topic.clone()), ("partition", source.cursor.number.to_string())];
                 metrics::gauge!("motifwatch_lag_records", &labels).set(lag as f64);
                 total += lag;
             }

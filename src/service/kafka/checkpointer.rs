@@ -1,7 +1,7 @@
 //! When snapshots are taken, and the thread that writes them.
 //!
 //! The engine's thread only copies its state. The copy travels through the publisher, behind the
-//! parcels that led to it, so a snapshot never holds anything that is not committed.
+//! output batches that led to it, so a snapshot never holds anything that is not committed.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,27 +11,27 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::cluster::Cluster;
-use super::engine::{Engine, Image, State};
+use super::engine::{EngineSnapshot, EngineState, ServiceEngine};
 use super::partition::Offsets;
 use super::progress::Checkpoint;
 use super::stop::Stop;
 use crate::Error;
-use crate::service::snapshot::Store;
+use crate::service::snapshot::SnapshotStore;
 
 /// All of a snapshot but its graph.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Header {
+pub(super) struct SnapshotHeader {
     pub(super) checkpoint: Checkpoint,
     /// Where the checkpoint's last entry is in the progress topic.
     pub(super) progress_offset: i64,
-    pub(super) engine: State,
+    pub(super) engine: EngineState,
     #[serde(default)]
-    pub(super) marks: Vec<Mark>,
+    pub(super) marks: Vec<LogPosition>,
 }
 
 /// Where the log and the input stood at some snapshot. They are kept oldest first.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Mark {
+pub(super) struct LogPosition {
     progress_offset: i64,
     offsets: Offsets,
 }
@@ -40,45 +40,45 @@ const MOST_MARKS: usize = 128;
 
 /// A snapshot that is known to be good.
 #[derive(Clone)]
-pub(super) struct Saved {
+pub(super) struct SavedSnapshot {
     pub(super) number: u64,
     pub(super) progress_offset: i64,
-    pub(super) marks: Vec<Mark>,
+    pub(super) marks: Vec<LogPosition>,
 }
 
 /// How much the engine had done, and when.
 #[derive(Clone, Copy)]
-struct Moment {
+struct StateVersion {
     steps: u64,
     time: Instant,
 }
 
 /// The engine's state on its way to the disk.
-pub(super) struct Frozen {
-    image: Image,
-    moment: Moment,
+pub(super) struct PendingSnapshot {
+    snapshot: EngineSnapshot,
+    version: StateVersion,
     pause: Duration,
-    saved: Arc<Mutex<Moment>>,
+    saved: Arc<Mutex<StateVersion>>,
 }
 
-pub(super) struct Job {
-    pub(super) frozen: Frozen,
+pub(super) struct SnapshotJob {
+    pub(super) pending: PendingSnapshot,
     pub(super) checkpoint: Checkpoint,
     pub(super) progress_offset: i64,
 }
 
-pub(super) struct Schedule {
+pub(super) struct SnapshotSchedule {
     interval: Duration,
     steps: u64,
-    /// The last moment at which the newest snapshot was up to date. A [`Frozen`] shares it, so
-    /// the count of references shows whether one is under way.
-    saved: Arc<Mutex<Moment>>,
+    /// What the newest snapshot holds, and when it was last up to date. A [`PendingSnapshot`] shares
+    /// it, so the count of references shows whether one is under way.
+    saved: Arc<Mutex<StateVersion>>,
     last_try: Option<Instant>,
 }
 
-impl Schedule {
+impl SnapshotSchedule {
     pub(super) fn new(interval: Duration) -> Self {
-        let saved = Arc::new(Mutex::new(Moment { steps: 0, time: Instant::now() }));
+        let saved = Arc::new(Mutex::new(StateVersion { steps: 0, time: Instant::now() }));
         Self { interval, steps: 0, saved, last_try: None }
     }
 
@@ -106,30 +106,30 @@ impl Schedule {
         !self.is_under_way() && self.last_try.is_none_or(|tried| now - tried >= self.interval)
     }
 
-    pub(super) fn freeze(&mut self, engine: &Engine) -> Frozen {
+    pub(super) fn capture(&mut self, engine: &ServiceEngine) -> PendingSnapshot {
         debug_assert!(!self.is_under_way(), "there is memory for only one copy");
-        let moment = Moment { steps: self.steps, time: Instant::now() };
-        let image = engine.image();
-        let pause = moment.time.elapsed();
+        let version = StateVersion { steps: self.steps, time: Instant::now() };
+        let snapshot = engine.snapshot();
+        let pause = version.time.elapsed();
         metrics::gauge!("motifwatch_snapshot_pause_seconds").set(pause);
-        self.last_try = Some(moment.time);
-        Frozen { image, moment, pause, saved: self.saved.clone() }
+        self.last_try = Some(version.time);
+        PendingSnapshot { snapshot, version, pause, saved: self.saved.clone() }
     }
 }
 
-pub(super) struct Keeper<'a> {
-    pub(super) store: &'a Store,
+pub(super) struct Checkpointer<'a> {
+    pub(super) store: &'a SnapshotStore,
     pub(super) cluster: &'a Cluster<'a>,
     pub(super) stop: &'a Stop,
-    pub(super) newest: Option<Saved>,
+    pub(super) newest: Option<SavedSnapshot>,
 }
 
-impl Keeper<'_> {
+impl Checkpointer<'_> {
     /// A failure only lengthens the next recovery, so the stream goes on. Returns how the last went.
-    pub(super) fn run(mut self, jobs: Receiver<Job>) -> Result<(), Error> {
+    pub(super) fn run(mut self, jobs: Receiver<SnapshotJob>) -> Result<(), Error> {
         let mut last = Ok(());
         for job in jobs {
-            last = self.keep(job);
+            last = self.write(job);
             if let Err(error) = &last {
                 metrics::counter!("motifwatch_snapshot_failures_total").increment(1);
                 tracing::error!("{error}");
@@ -138,9 +138,12 @@ impl Keeper<'_> {
         last
     }
 
-    fn keep(&mut self, Job { frozen, checkpoint, progress_offset }: Job) -> Result<(), Error> {
-        // In this order, so that the image is always freed before `saved` says that it is.
-        let Frozen { saved, moment, pause, image } = frozen;
+    fn write(
+        &mut self,
+        SnapshotJob { pending, checkpoint, progress_offset }: SnapshotJob,
+    ) -> Result<(), Error> {
+        // In this order, so that the copy is always freed before `saved` says that it is.
+        let PendingSnapshot { saved, version, pause, snapshot } = pending;
         let (number, start) = (checkpoint.number, Instant::now());
         if self.newest.as_ref().is_some_and(|newest| newest.number == number) {
             return Ok(());
@@ -151,12 +154,12 @@ impl Keeper<'_> {
             let gap = |&index: &usize| marks[index + 1].progress_offset - marks[index - 1].progress_offset;
             marks.remove((1..marks.len() - 1).min_by_key(gap).unwrap_or(0));
         }
-        marks.push(Mark { progress_offset, offsets: checkpoint.offsets.clone() });
-        let header = Header { checkpoint, progress_offset, engine: image.state(), marks };
-        let bytes = self.store.write(number, &header, image.graph())?;
-        drop(image);
-        *saved.lock() = moment;
-        let spare = self.newest.replace(Saved { number, progress_offset, marks: header.marks });
+        marks.push(LogPosition { progress_offset, offsets: checkpoint.offsets.clone() });
+        let header = SnapshotHeader { checkpoint, progress_offset, engine: snapshot.state(), marks };
+        let bytes = self.store.write(number, &header, snapshot.graph())?;
+        drop(snapshot);
+        *saved.lock() = version;
+        let spare = self.newest.replace(SavedSnapshot { number, progress_offset, marks: header.marks });
         if let Err(error) = self.store.prune(number, spare.as_ref().map(|spare| spare.number)) {
             tracing::warn!("{error}");
         }
@@ -180,11 +183,11 @@ impl Keeper<'_> {
     /// Deletes the entries that nothing can go on from, not even a copy of an old snapshot, because
     /// the input after them is gone.
     fn trim(&mut self, spare_offset: i64) -> Result<(), Box<dyn std::error::Error>> {
-        let Some(Saved { marks, .. }) = &mut self.newest else { return Ok(()) };
+        let Some(SavedSnapshot { marks, .. }) = &mut self.newest else { return Ok(()) };
         let oldest = self.cluster.oldest_offsets()?;
-        let is_stranded =
-            |mark: &Mark| oldest.iter().any(|(at, low)| mark.offsets.get(at).unwrap_or(&0) < low);
-        if let Some(last) = marks.iter().rposition(is_stranded) {
+        let is_unreachable =
+            |mark: &LogPosition| oldest.iter().any(|(at, low)| mark.offsets.get(at).unwrap_or(&0) < low);
+        if let Some(last) = marks.iter().rposition(is_unreachable) {
             self.cluster.trim_progress(spare_offset.min(marks[last].progress_offset + 1))?;
             marks.drain(..=last);
         }

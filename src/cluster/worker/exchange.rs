@@ -15,27 +15,27 @@ use timely::dataflow::operators::Operator;
 use crate::cluster::wire::Number;
 
 /// Receiver, sender and content. As bytes, all kinds of content share one dataflow.
-type Letter = (u32, u32, Vec<u8>);
+type PeerMessage = (u32, u32, Vec<u8>);
 
-pub(super) struct Post {
+pub(super) struct Exchanger {
     pub(super) timely: timely::worker::Worker,
     pub(super) index: usize,
     pub(super) peers: usize,
-    outbox: InputHandle<u64, CapacityContainerBuilder<Vec<Letter>>>,
-    /// Per sender. Timely keeps the order of one sender's letters.
+    outbox: InputHandle<u64, CapacityContainerBuilder<Vec<PeerMessage>>>,
+    /// Per sender. Timely keeps the order of one sender's messages.
     inbox: Rc<RefCell<Vec<VecDeque<Vec<u8>>>>>,
 }
 
-impl Post {
+impl Exchanger {
     pub(super) fn new(mut timely: timely::worker::Worker) -> Self {
         let (index, peers) = (timely.index(), timely.peers());
         let (mut outbox, inbox) = (InputHandle::new(), Rc::new(RefCell::new(vec![VecDeque::new(); peers])));
         let delivered = Rc::clone(&inbox);
         timely.dataflow::<u64, _, _>(|scope| {
-            let route = Exchange::new(|letter: &Letter| letter.0.into());
-            outbox.to_stream(scope).sink(route, "Post", move |(input, _)| {
-                input.for_each(|_, letters: &mut Vec<Letter>| {
-                    for (_, sender, content) in letters.drain(..) {
+            let route = Exchange::new(|message: &PeerMessage| message.0.into());
+            outbox.to_stream(scope).sink(route, "Exchanger", move |(input, _)| {
+                input.for_each(|_, messages: &mut Vec<PeerMessage>| {
+                    for (_, sender, content) in messages.drain(..) {
                         delivered.borrow_mut()[sender as usize].push_back(content);
                     }
                 });
@@ -49,12 +49,12 @@ impl Post {
     }
 
     /// An empty list for each worker.
-    pub(super) fn bags<T>(&self) -> Vec<Vec<T>> {
+    pub(super) fn buckets<T>(&self) -> Vec<Vec<T>> {
         (0..self.peers).map(|_| Vec::new()).collect()
     }
 
     /// Sends `values[i]` to worker `i`, and returns what each worker sent here.
-    pub(super) fn exchange<T: Serialize + DeserializeOwned>(&mut self, mut values: Vec<T>) -> Vec<T> {
+    pub(super) fn all_to_all<T: Serialize + DeserializeOwned>(&mut self, mut values: Vec<T>) -> Vec<T> {
         let own = values.remove(self.index);
         self.others().zip(values).for_each(|(peer, value)| self.send(peer, &value));
         self.flush();

@@ -9,15 +9,15 @@ use foldhash::HashMap;
 
 use super::results::by_owner;
 use super::{Leader, check_fit};
-use crate::cluster::crew::Crew;
-use crate::cluster::wire::{Action, Command, ImageCommand};
+use crate::cluster::pool::WorkerPool;
+use crate::cluster::wire::{Mutation, SnapshotCommand, WorkerCommand};
 use crate::graph::{EdgeFields, Text};
 use crate::monitor::{Budget, Detail, Initial, Op, Origin, Progress, Silence};
 use crate::{Error, Event};
 
-pub(crate) struct Image {
+pub(crate) struct ClusterSnapshot {
     pub(in crate::cluster) progress: Progress,
-    crew: Crew,
+    pool: WorkerPool,
     id: u64,
 }
 
@@ -26,7 +26,7 @@ impl Leader {
         self.intake.settings.detail = detail;
     }
 
-    /// The time limits only joins: a fixpoint cannot be called off.
+    /// The time limits only joins: a fixpoint cannot be cancelled.
     pub(in crate::cluster) fn set_budget(&mut self, budget: Budget) {
         self.budget = budget;
     }
@@ -36,7 +36,7 @@ impl Leader {
     }
 
     pub(in crate::cluster) fn suspend(&mut self, pattern: &str, reason: &str) -> Result<(), Error> {
-        self.silence(Origin { seq: self.seq, ts: None, pattern }, reason.into(), &mut Silence)?;
+        self.suspend_pattern(Origin { seq: self.seq, ts: None, pattern }, reason.into(), &mut Silence)?;
         self.sweep();
         Ok(())
     }
@@ -45,15 +45,15 @@ impl Leader {
         self.suspensions.entry(seq).or_default().push((pattern.into(), reason.into()));
     }
 
-    pub(in crate::cluster) fn snapshot(&self) -> Image {
+    pub(in crate::cluster) fn snapshot(&self) -> ClusterSnapshot {
         let patterns = self.patterns().into_iter().map(|status| {
             (status.name.into(), status.pattern.clone(), status.totals, status.suspended.map(String::from))
         });
         let (seq, rejected, late, clock) = (self.seq, self.rejected, self.intake.late, self.intake.clock);
         let id = fastrand::u64(..);
-        self.crew.ask_all(Command::Image(id, ImageCommand::Take));
+        self.pool.ask_all(WorkerCommand::Snapshot(id, SnapshotCommand::Take));
         let progress = Progress { seq, rejected, late, clock, patterns: patterns.collect() };
-        Image { progress, crew: self.crew.clone(), id }
+        ClusterSnapshot { progress, pool: self.pool.clone(), id }
     }
 
     pub(in crate::cluster) fn resume(&mut self, progress: Progress) -> Result<(), Error> {
@@ -64,8 +64,8 @@ impl Leader {
                 self.initial = Initial::Skip;
             }
             self.set_pattern(&name, Some(pattern));
-            let book = self.book(&name);
-            (book.totals, book.suspended) = (totals, suspended);
+            let entry = self.entry(&name);
+            (entry.totals, entry.suspended) = (totals, suspended);
             self.install_silently(&name);
         }
         (self.seq, self.rejected) = (progress.seq, progress.rejected);
@@ -74,33 +74,33 @@ impl Leader {
     }
 }
 
-impl Image {
+impl ClusterSnapshot {
     pub(in crate::cluster) fn events(&self) -> impl Iterator<Item = Event> + '_ {
         (0..).map_while(|slice| self.slice(slice)).flatten()
     }
 
     fn slice(&self, slice: usize) -> Option<Vec<Event>> {
-        let replies = self.crew.ask_all(Command::Image(self.id, ImageCommand::Dump(slice)));
-        let actions = replies.into_iter().filter_map(|reply| reply.dump).reduce(|mut all, more| {
+        let replies = self.pool.ask_all(WorkerCommand::Snapshot(self.id, SnapshotCommand::Dump(slice)));
+        let mutations = replies.into_iter().filter_map(|reply| reply.dump).reduce(|mut all, more| {
             all.extend(more);
             all
         })?;
-        let vertices = actions.iter().flat_map(|action| match action {
-            Action::Declare { vertex, .. } => [*vertex; 2],
-            Action::Attach { end, .. } => [end.vertex, end.far],
+        let vertices = mutations.iter().flat_map(|mutation| match mutation {
+            Mutation::Declare { vertex, .. } => [*vertex; 2],
+            Mutation::Attach { end, .. } => [end.vertex, end.far],
             _ => unreachable!("a dump only adds"),
         });
-        let asked = by_owner(vertices, &self.crew);
-        let describe = |vertices| Command::Image(self.id, ImageCommand::Describe(vertices));
+        let asked = by_owner(vertices, &self.pool);
+        let describe = |vertices| WorkerCommand::Snapshot(self.id, SnapshotCommand::Describe(vertices));
         let mut known = HashMap::<_, (Text, Option<Text>)>::default();
-        for (reply, vertices) in self.crew.ask(asked.iter().cloned().map(describe)).into_iter().zip(asked) {
+        for (reply, vertices) in self.pool.ask(asked.iter().cloned().map(describe)).into_iter().zip(asked) {
             known.extend(vertices.into_iter().zip(reply.ids.into_iter().zip(reply.labels)));
         }
-        let event = |action| match action {
-            Action::Declare { vertex, label, props } => {
+        let event = |mutation| match mutation {
+            Mutation::Declare { vertex, label, props } => {
                 Op::AddVertex { id: known[&vertex].0.clone(), label, props: props.map(Into::into) }.into()
             }
-            Action::Attach { end, ts, props, .. } => {
+            Mutation::Attach { end, ts, props, .. } => {
                 let [(src, src_label), (dst, dst_label)] =
                     [end.vertex, end.far].map(|end| known[&end].clone());
                 let (label, id, props) = (end.label, end.id, props.map(Into::into));
@@ -109,12 +109,12 @@ impl Image {
             }
             _ => unreachable!("a dump only adds"),
         };
-        Some(actions.into_iter().map(event).collect())
+        Some(mutations.into_iter().map(event).collect())
     }
 }
 
-impl Drop for Image {
+impl Drop for ClusterSnapshot {
     fn drop(&mut self) {
-        self.crew.ask_all(Command::Image(self.id, ImageCommand::Release));
+        self.pool.ask_all(WorkerCommand::Snapshot(self.id, SnapshotCommand::Release));
     }
 }

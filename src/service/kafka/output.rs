@@ -1,5 +1,5 @@
-//! From the engine's results to parcels: the output of some whole events, with their progress.
-//! Any run of parcels can be one transaction.
+//! From the engine's results to output batches: the output of some whole events, with their progress.
+//! Any run of output batches can be one transaction.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -7,39 +7,39 @@ use std::time::Instant;
 use crossbeam::channel::Sender;
 use serde::Serialize;
 
+use super::checkpointer::PendingSnapshot;
 use super::config::{Config, OutputMode};
-use super::decode::Batch;
-use super::keeper::Frozen;
+use super::decode::RecordBatch;
 use super::partition::Partition;
-use super::progress::{Outcome, Step, Suspension};
-use super::spool::{Item, Kind, Spool};
+use super::progress::{ProgressStep, StepOutcome, Suspension};
+use super::spool::{Spool, SpooledKind, SpooledRecord};
 use crate::Error;
 use crate::format::{DeltaEncoder, Source};
 use crate::graph::Timestamp;
 use crate::monitor::{Matches, Origin, Sign, Sink};
 use crate::service::Staged;
 
-/// A parcel ends with the event that takes it past this.
-const PARCEL_BYTES: u64 = 1 << 20;
+/// An output batch ends with the event that takes it past this.
+const OUTPUT_BATCH_BYTES: u64 = 1 << 20;
 
 /// What the engine's thread hands to the publisher, in the order in which it happened.
-pub(super) enum Shipment {
-    Parcel(Box<Parcel>),
-    /// For the live feed, once the parcels before it are committed.
+pub(super) enum PublisherMessage {
+    Output(Box<OutputBatch>),
+    /// For the live feed, once the output batches before it are committed.
     Feed(Staged),
-    /// The state after the parcels before it.
-    Snapshot(Box<Frozen>),
+    /// The state after the output batches before it.
+    Snapshot(Box<PendingSnapshot>),
 }
 
-pub(super) struct Parcel {
-    pub(super) outcome: Outcome,
-    pub(super) contents: Contents,
+pub(super) struct OutputBatch {
+    pub(super) outcome: StepOutcome,
+    pub(super) contents: OutputRecords,
     /// When its input was read, if it has any.
     pub(super) read_at: Option<Instant>,
 }
 
 #[derive(Default)]
-pub(super) struct Contents {
+pub(super) struct OutputRecords {
     pub(super) spool: Spool,
     /// The events and key prefixes of the deltas in the spool that a suspension made void.
     void: Vec<(u64, Vec<u8>)>,
@@ -47,12 +47,12 @@ pub(super) struct Contents {
     dead_letter_bytes: u64,
 }
 
-impl Contents {
+impl OutputRecords {
     pub(super) fn bytes(&self) -> u64 {
         self.spool.bytes() + self.dead_letter_bytes
     }
 
-    pub(super) fn is_void(&self, item: &Item<'_>) -> bool {
+    pub(super) fn is_void(&self, item: &SpooledRecord<'_>) -> bool {
         self.void.iter().any(|(seq, prefix)| *seq == item.seq && item.key.starts_with(prefix))
     }
 }
@@ -67,61 +67,66 @@ pub(super) struct DeadLetter {
 }
 
 /// The engine thread's end of the channel to the publisher.
-pub(super) struct Outlet<'a> {
+pub(super) struct OutputSender<'a> {
     config: &'a Config,
-    shipments: Sender<Shipment>,
+    messages: Sender<PublisherMessage>,
     spill_folder: PathBuf,
     encoder: DeltaEncoder,
 }
 
-impl<'a> Outlet<'a> {
-    pub(super) fn new(config: &'a Config, shipments: Sender<Shipment>) -> Self {
+impl<'a> OutputSender<'a> {
+    pub(super) fn new(config: &'a Config, messages: Sender<PublisherMessage>) -> Self {
         let spill_folder = config.state.clone().unwrap_or_else(std::env::temp_dir);
-        Self { config, shipments, spill_folder, encoder: DeltaEncoder::default() }
+        Self { config, messages, spill_folder, encoder: DeltaEncoder::default() }
     }
 
-    /// Waits while the publisher is behind, which is what slows the intake.
-    pub(super) fn ship(&self, shipment: Shipment) -> Result<(), Error> {
-        self.shipments.send(shipment).map_err(|_| Error::new("the publisher has stopped"))
+    /// Waits while the publisher is behind, which is what slows the merger.
+    pub(super) fn send(&self, message: PublisherMessage) -> Result<(), Error> {
+        self.messages.send(message).map_err(|_| Error::new("the publisher has stopped"))
     }
 }
 
 /// What the engine is working on.
 #[derive(Clone, Copy)]
-pub(super) enum Work<'a> {
-    Batch(&'a Batch),
+pub(super) enum WorkUnit<'a> {
+    Batch(&'a RecordBatch),
     /// It comes from no record, and has at most one event.
-    Step(&'a Step),
+    Step(&'a ProgressStep),
 }
 
 /// The sink for one piece of work.
-pub(super) struct Packer<'a, 'c> {
-    outlet: &'a mut Outlet<'c>,
-    work: Work<'a>,
+pub(super) struct OutputBatcher<'a, 'c> {
+    output: &'a mut OutputSender<'c>,
+    work: WorkUnit<'a>,
     wall_clock: u64,
-    /// The number of the event before the work, and of the last one shipped.
+    /// The number of the event before the work, and of the last one sent.
     base: u64,
-    shipped: u64,
+    sent: u64,
     /// The event whose results are coming.
     current: u64,
-    contents: Contents,
+    contents: OutputRecords,
     rejected: u64,
     suspended: Vec<Suspension>,
     /// The patterns suspended here, for a delta that no record can hold. The engine does not know
-    /// yet. Nothing in the rest of the work can put them anew: see [`Batch`].
+    /// yet. Nothing in the rest of the work can put them anew: see [`RecordBatch`].
     muted: Vec<Suspension>,
     key: Vec<u8>,
 }
 
-impl<'a, 'c> Packer<'a, 'c> {
-    pub(super) fn new(outlet: &'a mut Outlet<'c>, work: Work<'a>, base: u64, wall_clock: u64) -> Self {
+impl<'a, 'c> OutputBatcher<'a, 'c> {
+    pub(super) fn new(
+        output: &'a mut OutputSender<'c>,
+        work: WorkUnit<'a>,
+        base: u64,
+        wall_clock: u64,
+    ) -> Self {
         let (contents, suspended, muted, key) = Default::default();
         Self {
-            outlet,
+            output,
             work,
             wall_clock,
             base,
-            shipped: base,
+            sent: base,
             current: base,
             contents,
             rejected: 0,
@@ -131,40 +136,43 @@ impl<'a, 'c> Packer<'a, 'c> {
         }
     }
 
-    /// Ships the rest, and returns the suspensions that the engine has yet to be told of.
+    /// Sends the rest, and returns the suspensions that the engine has yet to be told of.
     pub(super) fn finish(mut self, seq: u64) -> Result<Vec<Suspension>, Error> {
-        self.ship_through(seq)?;
+        self.send_through(seq)?;
         Ok(self.muted)
     }
 
-    fn ship_through(&mut self, seq: u64) -> Result<(), Error> {
+    fn send_through(&mut self, seq: u64) -> Result<(), Error> {
         let (step, read_at) = match self.work {
-            Work::Step(step) => (step.clone(), None),
-            Work::Batch(batch) => {
-                let range = (self.shipped - self.base) as usize..(seq - self.base) as usize;
-                (Step::Read(batch.reading(range.clone())), (!range.is_empty()).then_some(batch.read_at))
+            WorkUnit::Step(step) => (step.clone(), None),
+            WorkUnit::Batch(batch) => {
+                let range = (self.sent - self.base) as usize..(seq - self.base) as usize;
+                (
+                    ProgressStep::Read(batch.reading(range.clone())),
+                    (!range.is_empty()).then_some(batch.read_at),
+                )
             }
         };
-        self.shipped = seq;
+        self.sent = seq;
         let (rejected, suspended) = (std::mem::take(&mut self.rejected), std::mem::take(&mut self.suspended));
-        let outcome = Outcome { step, seq, wall_clock: self.wall_clock, rejected, suspended };
+        let outcome = StepOutcome { step, seq, wall_clock: self.wall_clock, rejected, suspended };
         let contents = std::mem::take(&mut self.contents);
-        self.outlet.ship(Shipment::Parcel(Box::new(Parcel { outcome, contents, read_at })))
+        self.output.send(PublisherMessage::Output(Box::new(OutputBatch { outcome, contents, read_at })))
     }
 
     /// Results come in order, so a call about event `seq` shows that the earlier ones are whole.
     fn reach(&mut self, seq: u64) -> Result<(), Error> {
-        if seq > self.current && self.contents.bytes() >= PARCEL_BYTES {
-            self.ship_through(seq - 1)?;
+        if seq > self.current && self.contents.bytes() >= OUTPUT_BATCH_BYTES {
+            self.send_through(seq - 1)?;
         }
         self.current = seq;
         Ok(())
     }
 
     fn source(&self, seq: u64) -> Option<Source<'c>> {
-        let Work::Batch(batch) = self.work else { return None };
+        let WorkUnit::Batch(batch) = self.work else { return None };
         let record = &batch.records[(seq - self.base - 1) as usize];
-        let topic = self.outlet.config.topics.of(record.partition);
+        let topic = self.output.config.topics.of(record.partition);
         Some(Source { topic, partition: record.partition.number, offset: record.offset })
     }
 
@@ -182,12 +190,12 @@ impl<'a, 'c> Packer<'a, 'c> {
     }
 }
 
-enum Halt {
+enum EncodeError {
     TooLarge(usize),
     Failed(Error),
 }
 
-impl Sink for Packer<'_, '_> {
+impl Sink for OutputBatcher<'_, '_> {
     fn matches(&mut self, matches: Matches<'_>) -> Result<(), Error> {
         let Origin { seq, pattern, .. } = matches.origin;
         self.reach(seq)?;
@@ -196,7 +204,7 @@ impl Sink for Packer<'_, '_> {
         }
         self.start_key(pattern)?;
         let (prefix, source) = (self.key.len(), self.source(seq));
-        let Outlet { config, encoder, spill_folder, .. } = &mut *self.outlet;
+        let OutputSender { config, encoder, spill_folder, .. } = &mut *self.output;
         let limit = config.clients.record_limit;
         let tombstones = config.output_mode == OutputMode::Upsert && matches.sign == Sign::Remove;
         let written = encoder.each(matches, source, |line| {
@@ -204,19 +212,19 @@ impl Sink for Packer<'_, '_> {
             self.key.extend_from_slice(line.identity);
             self.key.push(b'}');
             let (kind, value) =
-                if tombstones { (Kind::Tombstone, &[][..]) } else { (Kind::Delta, line.json) };
+                if tombstones { (SpooledKind::Tombstone, &[][..]) } else { (SpooledKind::Delta, line.json) };
             if self.key.len() + value.len() > limit {
-                return Err(Halt::TooLarge(self.key.len() + value.len()));
+                return Err(EncodeError::TooLarge(self.key.len() + value.len()));
             }
             self.contents
                 .spool
-                .push(Item { kind, seq, key: &self.key, value }, spill_folder)
-                .map_err(Halt::Failed)
+                .push(SpooledRecord { kind, seq, key: &self.key, value }, spill_folder)
+                .map_err(EncodeError::Failed)
         });
         match written {
             Ok(()) => Ok(()),
-            Err(Halt::Failed(error)) => Err(error),
-            Err(Halt::TooLarge(bytes)) => {
+            Err(EncodeError::Failed(error)) => Err(error),
+            Err(EncodeError::TooLarge(bytes)) => {
                 let reason =
                     format!("a delta takes {bytes} bytes, and a record holds {limit} (-X message.max.bytes)");
                 self.suspended(matches.origin, &reason)?;
@@ -227,11 +235,11 @@ impl Sink for Packer<'_, '_> {
     }
 
     fn rejected(&mut self, seq: u64, cause: Error) -> Result<(), Error> {
-        let Work::Batch(batch) = self.work else { return Err(cause.at("a pattern given by flag")) };
+        let WorkUnit::Batch(batch) = self.work else { return Err(cause.at("a pattern given by flag")) };
         self.reach(seq)?;
         self.rejected += 1;
         let record = batch.records[(seq - self.base - 1) as usize].clone();
-        if record.answerable {
+        if record.is_owner {
             let [key, value] = [record.key, record.value].map(|range| Some(batch.bytes[range?].to_vec()));
             let (partition, offset, cause) = (record.partition, record.offset, cause.to_string());
             let kept = [&key, &value].into_iter().flatten().map(Vec::len).sum::<usize>();
@@ -243,7 +251,7 @@ impl Sink for Packer<'_, '_> {
 
     fn suspended(&mut self, Origin { seq, ts, pattern }: Origin<'_>, reason: &str) -> Result<(), Error> {
         #[derive(Serialize)]
-        struct Notice<'a> {
+        struct SuspensionNotice<'a> {
             seq: u64,
             pattern: &'a str,
             op: &'a str,
@@ -261,14 +269,15 @@ impl Sink for Packer<'_, '_> {
         let source = self.source(seq).map(|Source { topic, partition, offset }| {
             serde_json::json!({ "topic": topic, "partition": partition, "offset": offset })
         });
-        let value = serde_json::to_vec(&Notice { seq, pattern, op: "suspended", reason, ts, source })
-            .map_err(|error| Error::new(error.to_string()))?;
+        let value =
+            serde_json::to_vec(&SuspensionNotice { seq, pattern, op: "suspended", reason, ts, source })
+                .map_err(|error| Error::new(error.to_string()))?;
         self.start_key(pattern)?;
         self.contents.void.push((seq, self.key.clone()));
         self.key.pop();
         self.key.push(b'}');
-        let notice = Item { kind: Kind::Notice, seq, key: &self.key, value: &value };
+        let notice = SpooledRecord { kind: SpooledKind::Notice, seq, key: &self.key, value: &value };
         self.suspended.push(Suspension { seq, pattern: pattern.to_owned(), reason: reason.to_owned() });
-        self.contents.spool.push(notice, &self.outlet.spill_folder)
+        self.contents.spool.push(notice, &self.output.spill_folder)
     }
 }

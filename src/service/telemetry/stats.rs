@@ -7,15 +7,15 @@ use crate::cluster::AnyMonitor;
 use crate::graph::Text;
 use crate::monitor::{Status, Totals, Usage};
 
-pub(crate) struct Board {
+pub(crate) struct MonitorStats {
     pub(crate) status: Status,
     pub(crate) usage: Usage,
     /// In name order.
-    pub(crate) patterns: Vec<Row>,
+    pub(crate) patterns: Vec<PatternSummary>,
 }
 
 /// An owned [`crate::monitor::PatternStatus`].
-pub(crate) struct Row {
+pub(crate) struct PatternSummary {
     pub(crate) name: Text,
     pub(crate) pattern: Arc<Pattern>,
     pub(crate) totals: Totals,
@@ -26,12 +26,12 @@ pub(crate) struct Row {
     pub(crate) region: u64,
 }
 
-impl Board {
+impl MonitorStats {
     /// Patterns that have not changed since `previous` are shared with it, not copied.
     pub(crate) fn of(monitor: &AnyMonitor, previous: Option<&Self>) -> Self {
-        let patterns = monitor.patterns().into_iter().map(|now| Row {
+        let patterns = monitor.patterns().into_iter().map(|now| PatternSummary {
             name: now.name.into(),
-            pattern: match previous.and_then(|board| board.row(now.name)) {
+            pattern: match previous.and_then(|stats| stats.row(now.name)) {
                 Some(row) if *row.pattern == *now.pattern => row.pattern.clone(),
                 _ => Arc::new(now.pattern.clone()),
             },
@@ -45,7 +45,7 @@ impl Board {
         Self { status: monitor.status(), usage: monitor.usage(), patterns: patterns.collect() }
     }
 
-    fn row(&self, name: &str) -> Option<&Row> {
+    fn row(&self, name: &str) -> Option<&PatternSummary> {
         let index = self.patterns.binary_search_by(|row| row.name.as_str().cmp(name)).ok()?;
         Some(&self.patterns[index])
     }

@@ -31,17 +31,17 @@ impl Comparison {
     }
 }
 
-pub(super) struct Ledger {
+pub(super) struct ResultAccumulator {
     comparison: Comparison,
-    accounts: BTreeMap<Text, Account>,
+    by_pattern: BTreeMap<Text, AccumulatedResults>,
     pub(super) rejected: u64,
-    /// Time spent on keeping the ledger, which is no part of matching.
+    /// Time spent on adding the deltas up, which is no part of matching.
     pub(super) spent: Duration,
 }
 
 /// One pattern's results.
 #[derive(Default)]
-struct Account {
+struct AccumulatedResults {
     /// By the monitor's counts.
     counted: i128,
     /// By the rows that it listed.
@@ -53,32 +53,33 @@ struct Account {
     fault: Option<String>,
 }
 
-impl Ledger {
+impl ResultAccumulator {
     pub(super) fn new(comparison: Comparison) -> Self {
-        Self { comparison, accounts: BTreeMap::new(), rejected: 0, spent: Duration::ZERO }
+        Self { comparison, by_pattern: BTreeMap::new(), rejected: 0, spent: Duration::ZERO }
     }
 
     pub(super) fn live(&self, pattern: &str) -> u64 {
-        self.accounts.get(pattern).map_or(0, |account| account.counted as u64)
+        self.by_pattern.get(pattern).map_or(0, |results| results.counted as u64)
     }
 
     /// The first pattern whose results differ from the recomputed ones, and how.
     pub(super) fn difference(&self, recomputed: &Self) -> Option<(Text, String)> {
-        let empty = Account::default();
-        self.accounts.keys().chain(recomputed.accounts.keys()).find_map(|name| {
-            let [kept, fresh] = [self, recomputed].map(|ledger| ledger.accounts.get(name).unwrap_or(&empty));
+        let empty = AccumulatedResults::default();
+        self.by_pattern.keys().chain(recomputed.by_pattern.keys()).find_map(|name| {
+            let [kept, fresh] =
+                [self, recomputed].map(|accumulator| accumulator.by_pattern.get(name).unwrap_or(&empty));
             Some((name.clone(), kept.difference(fresh, self.comparison)?))
         })
     }
 
-    fn account(&mut self, pattern: &str) -> &mut Account {
-        self.accounts.entry(pattern.into()).or_default()
+    fn results(&mut self, pattern: &str) -> &mut AccumulatedResults {
+        self.by_pattern.entry(pattern.into()).or_default()
     }
 }
 
-impl Account {
+impl AccumulatedResults {
     fn difference(&self, fresh: &Self, comparison: Comparison) -> Option<String> {
-        let miscounted = [self, fresh].into_iter().find(|account| account.listed != account.counted);
+        let miscounted = [self, fresh].into_iter().find(|results| results.listed != results.counted);
         if let Some(fault) = self.fault.as_ref().or(fresh.fault.as_ref()) {
             Some(fault.clone())
         } else if let Some(row) = fresh.rows.difference(&self.rows).min() {
@@ -87,8 +88,8 @@ impl Account {
             Some(format!("only the incremental run has the match {row}"))
         } else if self.counted != fresh.counted {
             Some(format!("{} results incrementally, but {} by recomputation", self.counted, fresh.counted))
-        } else if let Some(account) = miscounted.filter(|_| comparison != Comparison::Counts) {
-            Some(format!("{} results were counted, but {} were listed", account.counted, account.listed))
+        } else if let Some(results) = miscounted.filter(|_| comparison != Comparison::Counts) {
+            Some(format!("{} results were counted, but {} were listed", results.counted, results.listed))
         } else {
             (self.digest != fresh.digest)
                 .then(|| format!("both have {} results, but their hashes differ", self.counted))
@@ -147,16 +148,16 @@ fn hash(value: impl Hash) -> u128 {
     half(0x243f_6a88_85a3_08d3) << 64 | half(0xb7e1_5162_8aed_2a6a)
 }
 
-impl Sink for Ledger {
+impl Sink for ResultAccumulator {
     fn matches(&mut self, matches: Matches<'_>) -> Result<(), Error> {
         let began = Instant::now();
         let comparison = self.comparison;
-        let account = self.account(matches.origin.pattern);
+        let results = self.results(matches.origin.pattern);
         let rows = (matches.rows.len() / matches.variables.len()) as i128;
-        account.listed += if matches.sign == Sign::Add { rows } else { -rows };
+        results.listed += if matches.sign == Sign::Add { rows } else { -rows };
         match comparison {
-            Comparison::Exact => account.keep_rows(matches),
-            Comparison::Hash => account.hash_rows(matches),
+            Comparison::Exact => results.keep_rows(matches),
+            Comparison::Hash => results.hash_rows(matches),
             Comparison::Counts => {}
         }
         self.spent += began.elapsed();
@@ -164,7 +165,7 @@ impl Sink for Ledger {
     }
 
     fn counts(&mut self, origin: Origin<'_>, added: u64, removed: u64) -> Result<(), Error> {
-        self.account(origin.pattern).counted += i128::from(added) - i128::from(removed);
+        self.results(origin.pattern).counted += i128::from(added) - i128::from(removed);
         Ok(())
     }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::adjacency::Adjacency;
-use super::side_spec::{Side, Way};
-use crate::cluster::wire::{Number, Rules};
+use super::adjacency::VertexEdges;
+use super::side_spec::{SideDirection, SideSpec};
+use crate::cluster::wire::{GraphSettings, Number};
 use crate::graph::{EdgeData, LabelId, Labels, Names, Props, Text, Value};
 use crate::pattern::{Filter, Scope, Subject};
 
@@ -19,7 +19,7 @@ pub(super) enum Presence {
 
 /// All that a filter can ask about a vertex, but for its id.
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Looks {
+pub(super) struct VertexAttributes {
     pub(super) presence: Presence,
     pub(super) label: LabelId,
     pub(super) props: Props,
@@ -27,14 +27,14 @@ pub(super) struct Looks {
 
 #[derive(Clone, Default)]
 pub(super) struct Vertex {
-    pub(super) looks: Looks,
-    pub(super) edges: Adjacency,
+    pub(super) attributes: VertexAttributes,
+    pub(super) edges: VertexEdges,
 }
 
 /// Vertex `slot * peers + index` is in `vertices[slot]`. Of other vertices it knows only numbers.
 #[derive(Clone, Default)]
-pub(super) struct Part {
-    pub(super) rules: Rules,
+pub(super) struct GraphPartition {
+    pub(super) settings: GraphSettings,
     pub(super) index: u32,
     pub(super) peers: u32,
     pub(super) vertices: Vec<Vertex>,
@@ -43,7 +43,7 @@ pub(super) struct Part {
     pub(super) labels: Labels,
 }
 
-impl Part {
+impl GraphPartition {
     pub(super) fn vertex(&self, vertex: Number) -> &Vertex {
         &self.vertices[(vertex / self.peers) as usize]
     }
@@ -64,16 +64,16 @@ impl Part {
 
     /// The label that only the vertex's edges can bring back.
     pub(super) fn implied_label(&self, vertex: Number) -> Option<Text> {
-        let looks = &self.vertex(vertex).looks;
-        self.labels.text(looks.label).filter(|_| looks.presence == Presence::Implied).cloned()
+        let attributes = &self.vertex(vertex).attributes;
+        self.labels.text(attributes.label).filter(|_| attributes.presence == Presence::Implied).cloned()
     }
 
-    pub(super) fn accepts(&self, filter: &Filter, vertex: Number, looks: &Looks) -> bool {
+    pub(super) fn accepts(&self, filter: &Filter, vertex: Number, attributes: &VertexAttributes) -> bool {
         let read = |key: &str| match key {
             "id" => Some(text_value(&self.id(vertex))),
-            _ => looks.props.get(key).cloned(),
+            _ => attributes.props.get(key).cloned(),
         };
-        looks.presence != Presence::Gone && self.passes(filter, looks.label, &read)
+        attributes.presence != Presence::Gone && self.passes(filter, attributes.label, &read)
     }
 
     fn accepts_edge(
@@ -86,7 +86,7 @@ impl Part {
         let read = |key: &str| {
             let built_in = match key {
                 "id" => id.map(text_value),
-                "ts" => data?.ts.map(|ts| ts.value(self.rules.time_unit)),
+                "ts" => data?.ts.map(|ts| ts.value(self.settings.time_unit)),
                 _ => None,
             };
             built_in.or_else(|| data?.props.get(key).cloned())
@@ -97,18 +97,19 @@ impl Part {
     fn passes(&self, filter: &Filter, label: LabelId, read: &dyn Fn(&str) -> Option<Value>) -> bool {
         (filter.labels.is_empty()
             || self.labels.text(label).is_some_and(|label| filter.labels.contains(label)))
-            && filter.conditions.iter().all(|condition| condition.holds(&Element(read)))
+            && filter.conditions.iter().all(|condition| condition.holds(&ElementScope(read)))
     }
 
     /// Whether the pair is in the side as far as this end can tell, which is all but the far vertex.
-    pub(super) fn offers(&self, side: &Side, vertex: Number, far: Number) -> bool {
-        let Vertex { looks, edges } = self.vertex(vertex);
-        self.accepts(&side.near, vertex, looks)
-            && match side.way {
-                Way::Itself => vertex == far,
-                way => edges.to(far..=far).any(|(stub, id, data)| {
-                    (way == Way::Either || stub.is_incoming() == (way == Way::In))
-                        && self.accepts_edge(&side.edge, stub.label(), id, data)
+    pub(super) fn offers(&self, side: &SideSpec, vertex: Number, far: Number) -> bool {
+        let Vertex { attributes, edges } = self.vertex(vertex);
+        self.accepts(&side.near, vertex, attributes)
+            && match side.direction {
+                SideDirection::Itself => vertex == far,
+                direction => edges.to(far..=far).any(|(half_edge, id, data)| {
+                    (direction == SideDirection::Either
+                        || half_edge.is_incoming() == (direction == SideDirection::In))
+                        && self.accepts_edge(&side.edge, half_edge.label(), id, data)
                 }),
             }
     }
@@ -121,8 +122,8 @@ impl Part {
     }
 
     /// Of an edge's two ends, whether this is the one that counts and dumps it.
-    pub(super) fn answers_for(&self, vertex: Number, far: Number, incoming: bool) -> bool {
-        if self.rules.undirected { vertex <= far } else { !incoming }
+    pub(super) fn owns_edge(&self, vertex: Number, far: Number, incoming: bool) -> bool {
+        if self.settings.undirected { vertex <= far } else { !incoming }
     }
 }
 
@@ -130,9 +131,9 @@ fn text_value(text: &Text) -> Value {
     Value::Text(Arc::from(text.as_str()))
 }
 
-struct Element<'a>(&'a dyn Fn(&str) -> Option<Value>);
+struct ElementScope<'a>(&'a dyn Fn(&str) -> Option<Value>);
 
-impl Scope for Element<'_> {
+impl Scope for ElementScope<'_> {
     fn property(&self, _: Subject, key: &str) -> Value {
         self.0(key).unwrap_or(Value::Null)
     }

@@ -12,7 +12,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset, TopicPartitionList};
 
-use super::client::Context;
+use super::client::KafkaContext;
 use super::closing::Closing;
 use super::config::Config;
 use super::native;
@@ -34,28 +34,28 @@ pub(super) enum Until {
 }
 
 /// A consumer that is given its partitions. It joins no group, so it waits for no rebalance.
-/// Drop its lanes before it: see [`Closing`].
-pub(super) struct Reader {
-    pub(super) consumer: Closing<Arc<BaseConsumer<Context>>>,
+/// Drop its cursors before it: see [`Closing`].
+pub(super) struct TopicReader {
+    pub(super) consumer: Closing<Arc<BaseConsumer<KafkaContext>>>,
     arrivals: Parker,
-    patience: Duration,
+    connect_timeout: Duration,
     /// Those that it has opened a partition of.
     topics: BTreeSet<String>,
 }
 
-impl Reader {
+impl TopicReader {
     pub(super) fn new(config: &Config) -> Result<Self, Error> {
         let consumer = config.clients.consumer(&config.instance())?;
         Ok(Self {
             consumer,
             arrivals: Parker::new(),
-            patience: config.connect_timeout,
+            connect_timeout: config.connect_timeout,
             topics: BTreeSet::new(),
         })
     }
 
     /// Starts to read a partition at `offset`.
-    pub(super) fn open(&mut self, topic: &str, number: i32, offset: i64) -> Result<Lane, Error> {
+    pub(super) fn open(&mut self, topic: &str, number: i32, offset: i64) -> Result<PartitionCursor, Error> {
         let failed =
             |cause: &dyn std::fmt::Display| Error::new(format!("cannot read topic {topic}: {cause}"));
         // Split off before it is assigned, the partition never delivers to the common queue.
@@ -71,7 +71,7 @@ impl Reader {
             // Asking only saves the wait for the client's own scan, so a failure does no harm.
             let _ = self.consumer.fetch_metadata(Some(topic), TOPIC_SCAN_EVERY);
         }
-        Ok(Lane {
+        Ok(PartitionCursor {
             queue,
             consumer: Arc::clone(&self.consumer),
             c_topic: CString::new(topic).map_err(|error| failed(&error))?,
@@ -82,13 +82,13 @@ impl Reader {
         })
     }
 
-    /// Waits until some lane may have more.
+    /// Waits until some cursor may have more.
     pub(super) fn wait(&self, timeout: Duration) {
         self.arrivals.park_timeout(timeout);
     }
 
     /// Lets the client's log lines and errors reach its context.
-    pub(super) fn attend(&self) -> Result<(), Error> {
+    pub(super) fn poll_events(&self) -> Result<(), Error> {
         // With no time at all, a poll handles only one log line.
         while let Some(polled) = self.consumer.poll(Duration::from_millis(1)) {
             match polled {
@@ -104,57 +104,57 @@ impl Reader {
         Ok(())
     }
 
-    /// Moves lanes past the markers and aborted records that follow their last record.
+    /// Moves cursors past the markers and aborted records that follow their last record.
     pub(super) fn pass_markers<'a>(
         &self,
-        lanes: impl IntoIterator<Item = &'a mut Lane>,
+        cursors: impl IntoIterator<Item = &'a mut PartitionCursor>,
     ) -> Result<(), Error> {
         let positions = self.consumer.position().map_err(|error| Error::new(error.to_string()))?;
-        for lane in lanes {
-            let position = positions.find_partition(&lane.topic, lane.number).map(|entry| entry.offset());
+        for cursor in cursors {
+            let position = positions.find_partition(&cursor.topic, cursor.number).map(|entry| entry.offset());
             if let Some(Offset::Offset(position)) = position {
-                lane.next = lane.next.max(position);
+                cursor.next = cursor.next.max(position);
             }
         }
         Ok(())
     }
 
-    /// Waits for the lane's next record and gives it to `take`. `None` if there is no other.
+    /// Waits for the cursor's next record and gives it to `take`. `None` if there is no other.
     pub(super) fn next<T>(
         &self,
-        lane: &mut Lane,
+        cursor: &mut PartitionCursor,
         until: Until,
         take: impl FnOnce(&BorrowedMessage<'_>) -> T,
     ) -> Result<Option<T>, Error> {
         let mut since = None;
         loop {
-            if let Some(record) = lane.poll()? {
+            if let Some(record) = cursor.poll()? {
                 return Ok(Some(take(&record)));
             }
-            if lane.at_end {
-                self.pass_markers([&mut *lane])?;
+            if cursor.at_end {
+                self.pass_markers([&mut *cursor])?;
                 let Until::End { at_least } = until else { return Ok(None) };
-                if lane.next >= at_least && lane.lag() == Some(0) {
+                if cursor.next >= at_least && cursor.lag() == Some(0) {
                     return Ok(None);
                 }
             }
-            if since.get_or_insert_with(Instant::now).elapsed() > self.patience {
+            if since.get_or_insert_with(Instant::now).elapsed() > self.connect_timeout {
                 return Err(Error::new(format!(
-                    "{lane} gave nothing at offset {} for {:?} (--connect-timeout): its broker is away, or another \
+                    "{cursor} gave nothing at offset {} for {:?} (--connect-timeout): its broker is away, or another \
                      producer holds a transaction open there",
-                    lane.next, self.patience
+                    cursor.next, self.connect_timeout
                 )));
             }
-            self.attend()?;
+            self.poll_events()?;
             self.wait(Duration::from_millis(20));
         }
     }
 }
 
 /// One partition's committed records.
-pub(super) struct Lane {
-    queue: PartitionQueue<Context>,
-    consumer: Arc<BaseConsumer<Context>>,
+pub(super) struct PartitionCursor {
+    queue: PartitionQueue<KafkaContext>,
+    consumer: Arc<BaseConsumer<KafkaContext>>,
     c_topic: CString,
     pub(super) topic: String,
     pub(super) number: i32,
@@ -164,7 +164,7 @@ pub(super) struct Lane {
     pub(super) at_end: bool,
 }
 
-impl Lane {
+impl PartitionCursor {
     /// The next record, if it is at hand.
     pub(super) fn poll(&mut self) -> Result<Option<BorrowedMessage<'_>>, Error> {
         loop {
@@ -191,7 +191,7 @@ impl Lane {
     }
 }
 
-impl std::fmt::Display for Lane {
+impl std::fmt::Display for PartitionCursor {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "topic {} partition {}", self.topic, self.number)
     }
