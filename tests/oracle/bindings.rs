@@ -1,9 +1,10 @@
 //! Isomorphism, induced isomorphism and homomorphism by plain backtracking.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use crate::choices::Choices;
 use crate::graph::{Graph, Set, Vertex, bit, members};
-use crate::query::{Arrow, Choice, Element, Query, Semantics, Test, Variable};
+use crate::query::{Query, Semantics, Variable};
 use crate::world::{Row, TooLarge};
 
 /// These keep the oracle quick. An event that would pass one is left out of its case.
@@ -15,12 +16,8 @@ pub fn results(graph: &Graph, ids: &[&'static str], query: &Query) -> Result<Vec
     search.extend(0)?;
     let mut found = search.found;
     found.retain(|at| query.semantics != Semantics::Induced || !has_extra_edge(graph, query, at));
-    let named: BTreeSet<_> = query.tests.iter().flat_map(Test::elements).collect();
-    let mut read: Vec<_> = query.arrows.iter().collect();
-    read.retain(|arrow| arrow.name.is_some_and(|name| named.contains(&Element::Edge(name))));
-    found.retain(|at| {
-        some_choice_holds(query, &read, &mut Choice { graph, ids, vertices: at, edges: BTreeMap::new() })
-    });
+    let choices = Choices::new(graph, ids, query);
+    found.retain(|at| choices.some_holds(at));
     if query.distinct {
         found.sort();
         let mut seen = BTreeSet::new();
@@ -109,16 +106,6 @@ fn has_extra_edge(graph: &Graph, query: &Query, at: &[Vertex]) -> bool {
             let ends = (at[arrow.src], at[arrow.dst]);
             ends == (edge.src, edge.dst) || (arrow.either || graph.undirected) && ends == (edge.dst, edge.src)
         })
-    })
-}
-
-fn some_choice_holds<'a>(query: &Query, open: &[&'a Arrow], choice: &mut Choice<'a>) -> bool {
-    let Some((arrow, rest)) = open.split_first() else {
-        return query.tests.iter().all(|test| test.truth(choice) == Some(true));
-    };
-    arrow.edges(choice.graph, choice.vertices).any(|edge| {
-        choice.edges.insert(arrow.name.expect("a test reads it"), edge);
-        some_choice_holds(query, rest, choice)
     })
 }
 

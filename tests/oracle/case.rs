@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value as Json, json};
 
-use crate::graph::{Change, Edge, Graph, Props, Value};
+use crate::graph::{Change, Edge, Graph, Properties, Props};
 use crate::query::{Query, letter};
+use crate::value::Value;
 use crate::world::{Edit, Event, PatternName, Row, TooLarge, World};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -163,13 +164,14 @@ impl Case {
 }
 
 fn props_json(props: Props) -> Json {
-    match props {
-        Props::Keep => Json::Null,
-        Props::Replace(None) => json!({}),
-        Props::Replace(Some(Value::Text(text))) => json!({"w": text}),
-        Props::Replace(Some(Value::Number(number))) if number.fract() == 0.0 => json!({"w": number as i64}),
-        Props::Replace(Some(Value::Number(number))) => json!({"w": number}),
-    }
+    let Props::Replace(Properties { w, k }) = props else { return Json::Null };
+    let [w, k] = [w, k].map(|value| match value {
+        None => Json::Null,
+        Some(Value::Whole(number)) => json!(number),
+        Some(Value::Float(number)) => json!(number),
+        Some(Value::Text(text)) => json!(text),
+    });
+    without_nulls(json!({"w": w, "k": k}))
 }
 
 fn without_nulls(mut object: Json) -> Json {

@@ -2,21 +2,23 @@
 
 use std::collections::BTreeMap;
 
+use crate::value::Value;
+
 /// An index into the case's ids. Those are sorted, so vertices compare as their ids do.
 pub type Vertex = usize;
 pub type Label = &'static str;
 
-/// A value of `w`, the one property that the data has.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Value {
-    Number(f64),
-    Text(&'static str),
+/// The two properties that the data has.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Properties {
+    pub w: Option<Value>,
+    pub k: Option<Value>,
 }
 
 #[derive(Clone, Default)]
 pub struct Node {
     pub label: Option<Label>,
-    pub w: Option<Value>,
+    pub props: Properties,
     pub declared: bool,
 }
 
@@ -27,18 +29,18 @@ pub struct Edge {
     pub label: Option<Label>,
     pub id: Option<&'static str>,
     pub ts: Option<i64>,
-    pub w: Option<Value>,
+    pub props: Properties,
 }
 
 /// The `props` field of an event.
 #[derive(Clone, Copy)]
 pub enum Props {
     Keep,
-    Replace(Option<Value>),
+    Replace(Properties),
 }
 
 impl Props {
-    fn over(self, old: Option<Value>) -> Option<Value> {
+    fn over(self, old: Properties) -> Properties {
         match self {
             Self::Keep => old,
             Self::Replace(new) => new,
@@ -70,7 +72,7 @@ impl Graph {
         match *change {
             Change::AddVertex(vertex, label, props) => {
                 let node = self.touch(vertex, label);
-                (node.declared, node.w) = (true, props.over(node.w));
+                (node.declared, node.props) = (true, props.over(node.props));
             }
             Change::RemoveVertex(vertex) => {
                 self.drop_edges(|edge| edge.src == vertex || edge.dst == vertex);
@@ -102,8 +104,8 @@ impl Graph {
         }
         let key = |edge: &Edge| (edge.src, edge.dst, edge.label, edge.id);
         match self.edges.iter_mut().find(|old| key(old) == key(&new)) {
-            Some(old) => (old.ts, old.w) = (old.ts.max(new.ts), props.over(old.w)),
-            None => self.edges.push(Edge { w: props.over(None), ..new }),
+            Some(old) => (old.ts, old.props) = (old.ts.max(new.ts), props.over(old.props)),
+            None => self.edges.push(Edge { props: props.over(Properties::default()), ..new }),
         }
     }
 

@@ -8,6 +8,7 @@
 
 mod bindings;
 mod case;
+mod choices;
 mod drive;
 mod graph;
 mod mistakes;
@@ -15,6 +16,7 @@ mod query;
 mod random;
 mod replay;
 mod simulation;
+mod value;
 mod world;
 
 use drive::check;

@@ -1,10 +1,10 @@
 //! Patterns and conditions: what they mean, and how they are written.
 
-use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use crate::graph::{Edge, Graph, Label, Node, Set, Value, Vertex, ball, bit};
+use crate::graph::{Edge, Graph, Label, Node, Properties, Set, Vertex, ball, bit};
+use crate::value::Value;
 
 /// The variables are 0, 1, 2, …, written a, b, c, ….
 pub type Variable = usize;
@@ -44,17 +44,17 @@ impl Semantics {
 #[derive(Clone, Default)]
 pub struct Demand {
     pub labels: BTreeSet<Label>,
-    pub w: Option<f64>,
+    pub w: Option<i64>,
 }
 
 impl Demand {
     fn admits(&self, label: Option<Label>, w: Option<Value>) -> bool {
         (self.labels.is_empty() || label.is_some_and(|label| self.labels.contains(label)))
-            && self.w.is_none_or(|wanted| w == Some(Value::Number(wanted)))
+            && self.w.is_none_or(|wanted| w.is_some_and(|w| w.equals(Value::Whole(wanted))))
     }
 
     pub fn admits_vertex(&self, node: &Node) -> bool {
-        self.admits(node.label, node.w)
+        self.admits(node.label, node.props.w)
     }
 }
 
@@ -71,7 +71,7 @@ pub struct Arrow {
 impl Arrow {
     /// The (src, dst) bindings under which `edge` stands for this arrow.
     pub fn placements(&self, graph: &Graph, edge: &Edge) -> impl Iterator<Item = (Vertex, Vertex)> {
-        let ways = match self.demand.admits(edge.label, edge.w) {
+        let ways = match self.demand.admits(edge.label, edge.props.w) {
             true if self.either || graph.undirected => 2,
             true => 1,
             false => 0,
@@ -96,15 +96,19 @@ pub enum Element {
 pub enum Term {
     Constant(Value),
     W(Element),
+    K(Element),
     Id(Element),
     Ts(usize),
-    Minus(Box<[Term; 2]>),
-    Times(Box<[Term; 2]>),
+    Arithmetic(char, Box<[Term; 2]>),
+    Negative(Box<Term>),
+    Abs(Box<Term>),
 }
 
 #[derive(Clone)]
 pub enum Test {
     Compare(Term, &'static str, Term),
+    /// `a < b <= c`: a first term, and each further one with the operator before it.
+    Chain(Term, Vec<(&'static str, Term)>),
     In(Term, Vec<Value>),
     IsNull(Term),
     StartsWith(Term, &'static str),
@@ -121,36 +125,56 @@ pub struct Choice<'a> {
     pub graph: &'a Graph,
     pub ids: &'a [&'static str],
     pub vertices: &'a [Vertex],
-    pub edges: BTreeMap<usize, &'a Edge>,
+    /// By the arrow's name.
+    pub edges: Vec<Option<&'a Edge>>,
+}
+
+impl<'a> Choice<'a> {
+    pub fn choose(&mut self, name: usize, edge: &'a Edge) {
+        if self.edges.len() <= name {
+            self.edges.resize(name + 1, None);
+        }
+        self.edges[name] = Some(edge);
+    }
+
+    fn edge(&self, name: usize) -> &Edge {
+        self.edges[name].expect("it is chosen before it is read")
+    }
+
+    fn props(&self, element: Element) -> &Properties {
+        match element {
+            Element::Vertex(variable) => &self.graph.vertices[&self.vertices[variable]].props,
+            Element::Edge(name) => &self.edge(name).props,
+        }
+    }
 }
 
 impl Term {
+    pub fn with(self, op: char, other: Self) -> Self {
+        Self::Arithmetic(op, Box::new([self, other]))
+    }
+
     fn value(&self, choice: &Choice<'_>) -> Option<Value> {
-        let numbers = |terms: &[Term; 2], op: fn(f64, f64) -> f64| match (
-            terms[0].value(choice)?,
-            terms[1].value(choice)?,
-        ) {
-            (Value::Number(a), Value::Number(b)) => Some(Value::Number(op(a, b))),
-            _ => None,
-        };
         match self {
             Self::Constant(value) => Some(*value),
-            Self::W(Element::Vertex(variable)) => choice.graph.vertices[&choice.vertices[*variable]].w,
-            Self::W(Element::Edge(name)) => choice.edges[name].w,
+            Self::W(element) => choice.props(*element).w,
+            Self::K(element) => choice.props(*element).k,
             Self::Id(Element::Vertex(variable)) => Some(Value::Text(choice.ids[choice.vertices[*variable]])),
-            Self::Id(Element::Edge(name)) => choice.edges[name].id.map(Value::Text),
-            Self::Ts(name) => choice.edges[name].ts.map(|ts| Value::Number(ts as f64)),
-            Self::Minus(terms) => numbers(terms, |a, b| a - b),
-            Self::Times(terms) => numbers(terms, |a, b| a * b),
+            Self::Id(Element::Edge(name)) => choice.edge(*name).id.map(Value::Text),
+            Self::Ts(name) => choice.edge(*name).ts.map(Value::Whole),
+            Self::Arithmetic(op, terms) => terms[0].value(choice)?.combine(*op, terms[1].value(choice)?),
+            Self::Negative(term) => Value::Whole(0).combine('-', term.value(choice)?),
+            Self::Abs(term) => term.value(choice)?.abs(),
         }
     }
 
     fn elements(&self) -> BTreeSet<Element> {
         match self {
             Self::Constant(_) => BTreeSet::new(),
-            Self::W(element) | Self::Id(element) => [*element].into(),
+            Self::W(element) | Self::K(element) | Self::Id(element) => [*element].into(),
             Self::Ts(name) => [Element::Edge(*name)].into(),
-            Self::Minus(terms) | Self::Times(terms) => terms.iter().flat_map(Self::elements).collect(),
+            Self::Arithmetic(_, terms) => terms.iter().flat_map(Self::elements).collect(),
+            Self::Negative(term) | Self::Abs(term) => term.elements(),
         }
     }
 }
@@ -164,8 +188,21 @@ impl Test {
                 [first, second] => first.and(second),
             };
         match self {
-            Self::Compare(left, op, right) => compare(left.value(choice)?, op, right.value(choice)?),
-            Self::In(term, values) => Some(values.contains(&term.value(choice)?)),
+            Self::Compare(left, op, right) => left.value(choice)?.compare(op, right.value(choice)?),
+            Self::Chain(first, rest) => {
+                let (mut left, mut truth) = (first.value(choice), Some(true));
+                for (op, term) in rest {
+                    let right = term.value(choice);
+                    match left.zip(right).and_then(|(left, right)| left.compare(op, right)) {
+                        Some(false) => return Some(false),
+                        link => (left, truth) = (right, truth.and(link)),
+                    }
+                }
+                truth
+            }
+            Self::In(term, values) => {
+                term.value(choice).map(|value| values.iter().any(|item| item.equals(value)))
+            }
             Self::IsNull(term) => Some(term.value(choice).is_none()),
             Self::StartsWith(term, prefix) => Some(text(term)?.starts_with(prefix)),
             Self::IsDigits(term) => Some(text(term)?.bytes().all(|byte| byte.is_ascii_digit())),
@@ -179,6 +216,9 @@ impl Test {
     pub fn elements(&self) -> BTreeSet<Element> {
         match self {
             Self::Compare(left, _, right) => &left.elements() | &right.elements(),
+            Self::Chain(first, rest) => {
+                rest.iter().flat_map(|(_, term)| term.elements()).chain(first.elements()).collect()
+            }
             Self::In(term, _) | Self::IsNull(term) | Self::StartsWith(term, _) | Self::IsDigits(term) => {
                 term.elements()
             }
@@ -204,23 +244,6 @@ impl Test {
             _ => false,
         }
     }
-}
-
-fn compare(left: Value, op: &str, right: Value) -> Option<bool> {
-    let order = match (left, right) {
-        (Value::Number(a), Value::Number(b)) => a.partial_cmp(&b),
-        (Value::Text(a), Value::Text(b)) => Some(a.cmp(b)),
-        _ => None,
-    };
-    Some(match op {
-        "=" => left == right,
-        "<>" => left != right,
-        _ => op.contains(match order? {
-            Ordering::Less => '<',
-            Ordering::Equal => '=',
-            Ordering::Greater => '>',
-        }),
-    })
 }
 
 #[derive(Clone)]
@@ -303,24 +326,17 @@ impl fmt::Display for Element {
     }
 }
 
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => write!(f, "{number}"),
-            Self::Text(text) => write!(f, "'{text}'"),
-        }
-    }
-}
-
 impl fmt::Display for Term {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Constant(value) => write!(f, "{value}"),
             Self::W(element) => write!(f, "{element}.w"),
+            Self::K(element) => write!(f, "{element}.k"),
             Self::Id(element) => write!(f, "{element}.id"),
             Self::Ts(name) => write!(f, "{}.ts", Element::Edge(*name)),
-            Self::Minus(terms) => write!(f, "({} - {})", terms[0], terms[1]),
-            Self::Times(terms) => write!(f, "{} * {}", terms[0], terms[1]),
+            Self::Arithmetic(op, terms) => write!(f, "({} {op} {})", terms[0], terms[1]),
+            Self::Negative(term) => write!(f, "-({term})"),
+            Self::Abs(term) => write!(f, "abs({term})"),
         }
     }
 }
@@ -329,6 +345,10 @@ impl fmt::Display for Test {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Compare(left, op, right) => write!(f, "{left} {op} {right}"),
+            Self::Chain(first, rest) => {
+                write!(f, "{first}")?;
+                rest.iter().try_for_each(|(op, term)| write!(f, " {op} {term}"))
+            }
             Self::In(term, values) => {
                 write!(
                     f,

@@ -80,22 +80,24 @@ type Group<'a> = (Variable, &'static str, &'a BTreeSet<Label>, &'a BTreeSet<Labe
 
 impl<'a> Instance<'a> {
     fn new(graph: &'a Graph, ids: &[&'static str], query: &'a Query) -> Self {
-        let passes = |element: Element, vertices: &[Vertex], edges: BTreeMap<usize, &Edge>| {
-            let choice = Choice { graph, ids, vertices, edges };
+        let passes = |element: Element, vertices: &[Vertex], edge: Option<&Edge>| {
+            let mut choice = Choice { graph, ids, vertices, edges: Vec::new() };
+            if let (Element::Edge(name), Some(edge)) = (element, edge) {
+                choice.choose(name, edge);
+            }
             let mut own = query.tests.iter().filter(|test| test.elements().contains(&element));
             own.all(|test| test.truth(&choice) == Some(true))
         };
         let candidates = query.variables.iter().map(|(&variable, demand)| {
             let suitable = graph.vertices.iter().filter(|&(&vertex, node)| {
                 demand.admits_vertex(node)
-                    && passes(Element::Vertex(variable), &vec![vertex; variable + 1], BTreeMap::new())
+                    && passes(Element::Vertex(variable), &vec![vertex; variable + 1], None)
             });
             (variable, suitable.fold(0, |set, (&vertex, _)| set | bit(vertex)))
         });
         let pairs = |arrow: &Arrow| {
-            let suitable = |edge: &&Edge| {
-                arrow.name.is_none_or(|name| passes(Element::Edge(name), &[], [(name, *edge)].into()))
-            };
+            let suitable =
+                |edge: &&Edge| arrow.name.is_none_or(|name| passes(Element::Edge(name), &[], Some(edge)));
             graph.edges.iter().filter(suitable).flat_map(|edge| arrow.placements(graph, edge)).collect()
         };
         Self {

@@ -1,8 +1,8 @@
 //! Random `WHERE` clauses.
 
 use super::Maker;
-use crate::graph::Value;
 use crate::query::{Element, Query, Term, Test};
+use crate::value::Value;
 
 const OPERATORS: [&str; 6] = ["=", "<>", "<", "<=", ">", ">="];
 
@@ -63,20 +63,22 @@ impl Maker<'_> {
     fn test(&mut self, reach: Reach<'_>, depth: usize) -> Test {
         let (element, other, op) =
             (self.pick(reach.elements), self.pick(reach.elements), self.pick(&OPERATORS));
-        let number = |number| Term::Constant(Value::Number(number));
+        let number = |number| Term::Constant(Value::Whole(number));
         match (self.rng.u8(..if depth == 0 { 14 } else { 21 }), element, other) {
             (0..3, Element::Edge(first), Element::Edge(second)) if first != second => {
-                let gap = Term::Minus(Box::new([Term::Ts(second), Term::Ts(first)]));
+                let gap = Term::Ts(second).with('-', Term::Ts(first));
                 self.pick(&[
                     Test::Compare(Term::Ts(first), op, Term::Ts(second)),
-                    Test::Compare(gap, "<=", number(4.0)),
+                    Test::Compare(gap, "<=", number(4)),
                 ])
             }
-            (0, Element::Edge(name), _) => Test::Compare(Term::Ts(name), op, number(1015.0)),
+            (0, Element::Edge(name), _) => Test::Compare(Term::Ts(name), op, number(1015)),
             (0..3, ..) if element != other => Test::Compare(Term::W(element), op, Term::W(other)),
-            (3, ..) => {
-                Test::Compare(Term::W(element), op, Term::Times(Box::new([number(0.5), Term::W(other)])))
-            }
+            (3, ..) => Test::Compare(
+                Term::W(element),
+                op,
+                Term::Constant(Value::Float(0.5)).with('*', Term::W(other)),
+            ),
             (4, ..) => Test::Compare(Term::Id(element), op, Term::Id(other)),
             (5, ..) => Test::In(Term::W(element), vec![self.value(), self.value()]),
             (6, ..) => Test::Not(Box::new(Test::IsNull(self.pick(&[Term::W(element), Term::Id(element)])))),

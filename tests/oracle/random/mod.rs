@@ -7,8 +7,9 @@ use std::sync::LazyLock;
 use fastrand::Rng;
 
 use crate::case::{Case, Delta, Start};
-use crate::graph::{Change, Edge, Label, Props, Value};
+use crate::graph::{Change, Edge, Label, Properties, Props};
 use crate::query::{Arrow, Demand, Query, Semantics};
+use crate::value::Value;
 use crate::world::{Edit, Event, PatternName};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -248,14 +249,14 @@ impl Maker<'_> {
     fn value(&mut self) -> Value {
         match self.rng.u8(..20) {
             0 => Value::Text("t"),
-            1 => Value::Number(1.5),
-            _ => Value::Number(self.rng.u8(..3).into()),
+            1 => Value::Float(1.5),
+            _ => Value::Whole(self.rng.u8(..3).into()),
         }
     }
 
     fn props(&mut self) -> Props {
         if self.conditions && self.chance(90) {
-            Props::Replace(self.chance(90).then(|| self.value()))
+            Props::Replace(Properties { w: self.chance(90).then(|| self.value()), k: None })
         } else {
             Props::Keep
         }
@@ -353,6 +354,6 @@ impl Maker<'_> {
     fn demand(&mut self, label: fn(&mut Self) -> Option<Label>) -> Demand {
         let alternatives = if self.conditions && self.chance(25) { 2 } else { 1 };
         let labels = (0..alternatives).filter_map(|_| label(self)).collect();
-        Demand { labels, w: (self.conditions && self.chance(3)).then_some(1.0) }
+        Demand { labels, w: (self.conditions && self.chance(3)).then_some(1) }
     }
 }
