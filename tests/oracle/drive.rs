@@ -12,8 +12,11 @@ use serde::de::DeserializeOwned;
 use crate::case::{Case, Delta, Start};
 use crate::random::Family;
 
-const THREADS: [&str; 3] = ["1", "2", "8"];
+const THREADS: [&str; 3] = ["1", "2", "4"];
 const MATCH_CACHES: [&str; 4] = ["0", "300", "8KiB", "256MiB"];
+
+/// With the value `small`, the engine turns its thresholds down, so that small cases take every path.
+const TUNING: &str = "MOTIFWATCH_TUNING";
 
 /// A case takes milliseconds, so this is passed only by one that would never end.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -24,10 +27,19 @@ struct Mode {
     emit: &'static str,
     threads: &'static str,
     match_cache: &'static str,
+    small_tuning: bool,
 }
 
-/// Each case runs with deltas and with counts. Twelve seeds in a row give each of those every
-/// pairing of threads and cache size.
+impl Mode {
+    /// Twelve turns in a row give every pairing of threads and cache size, and 36 give each pairing
+    /// twice with the small tuning and once without.
+    fn new(emit: &'static str, turn: usize) -> Self {
+        let small_tuning = !(turn + turn / 3).is_multiple_of(3);
+        Self { emit, threads: THREADS[turn % 3], match_cache: MATCH_CACHES[turn % 4], small_tuning }
+    }
+}
+
+/// Each case runs with deltas and with counts.
 pub fn check(family: &Family, cases: u64) {
     let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect("a whole number"));
     let first = setting("ORACLE_SEED").unwrap_or(0);
@@ -36,7 +48,7 @@ pub fn check(family: &Family, cases: u64) {
         let (case, expected) = family.case(seed);
         deltas += expected.len();
         for (emit, turn) in [("deltas", seed as usize), ("counts", seed as usize + 5)] {
-            let mode = Mode { emit, threads: THREADS[turn % 3], match_cache: MATCH_CACHES[turn % 4] };
+            let mode = Mode::new(emit, turn);
             if let Err(fault) = compare(&case, &expected, mode) {
                 let (case, fault) = shrink(case, fault, mode);
                 panic!("seed {seed}: {fault}\n{}", describe(&case, mode));
@@ -76,7 +88,7 @@ pub fn files(case: &Case) -> Vec<(String, String)> {
     files
 }
 
-fn arguments(case: &Case, Mode { emit, threads, match_cache }: Mode) -> String {
+fn arguments(case: &Case, Mode { emit, threads, match_cache, .. }: Mode) -> String {
     format!("run --emit {emit} --threads {threads} --match-cache {match_cache} {}", set_up(case))
 }
 
@@ -101,11 +113,20 @@ pub fn set_up(case: &Case) -> String {
 fn describe(case: &Case, mode: Mode) -> String {
     let files: String =
         files(case).iter().map(|(name, text)| format!("cat > {name} <<'END'\n{text}END\n")).collect();
-    format!("{files}motifwatch {}", arguments(case, mode))
+    let tuning = if mode.small_tuning { format!("{TUNING}=small ") } else { String::new() };
+    format!("{files}{tuning}motifwatch {}", arguments(case, mode))
 }
 
 /// Runs the binary in a folder that holds `files`, and reads each line of its output.
 pub fn run<T: DeserializeOwned>(files: &[(String, String)], arguments: &str) -> Result<Vec<T>, String> {
+    run_tuned(files, arguments, false)
+}
+
+fn run_tuned<T: DeserializeOwned>(
+    files: &[(String, String)],
+    arguments: &str,
+    small_tuning: bool,
+) -> Result<Vec<T>, String> {
     let folder = tempfile::tempdir().expect("a temporary folder");
     for (name, text) in files {
         fs::write(folder.path().join(name), text).expect("a temporary file");
@@ -113,6 +134,8 @@ pub fn run<T: DeserializeOwned>(files: &[(String, String)], arguments: &str) -> 
     let messages = folder.path().join("messages");
     let mut child = Command::new(env!("CARGO_BIN_EXE_motifwatch"))
         .args(arguments.split(' '))
+        .env_remove(TUNING)
+        .envs(small_tuning.then_some((TUNING, "small")))
         .current_dir(&folder)
         .stdout(Stdio::piped())
         .stderr(fs::File::create(&messages).expect("a temporary file"))
@@ -162,12 +185,18 @@ fn compare(case: &Case, expected: &[Delta], mode: Mode) -> Result<(), String> {
                 removed: deltas.len() as u64 - added,
             }
         });
-        return same(run(&files, &arguments)?, &per_event.collect::<Vec<_>>(), |line| line.seq);
+        return same(
+            run_tuned(&files, &arguments, mode.small_tuning)?,
+            &per_event.collect::<Vec<_>>(),
+            |line| line.seq,
+        );
     }
-    let deltas = run(&files, &arguments)?.into_iter().map(|DeltaLine { seq, pattern, op, center, pairs }| {
-        let pairs = pairs.iter().map(|(variable, id)| format!("{variable}={id}")).collect();
-        Delta { seq, pattern, op, center, pairs }
-    });
+    let deltas = run_tuned(&files, &arguments, mode.small_tuning)?.into_iter().map(
+        |DeltaLine { seq, pattern, op, center, pairs }| {
+            let pairs = pairs.iter().map(|(variable, id)| format!("{variable}={id}")).collect();
+            Delta { seq, pattern, op, center, pairs }
+        },
+    );
     same(deltas.collect(), expected, |delta| delta.seq)
 }
 
