@@ -30,6 +30,8 @@ pub struct Case {
     pub patterns: Vec<(PatternName, Query)>,
     pub graph: Vec<Change>,
     pub events: Vec<Event>,
+    /// The events are written as CSV, if a table can hold them.
+    pub as_table: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use crate::case::{Case, Delta, Start};
-use crate::random::Family;
+use crate::table;
 
 const THREADS: [&str; 3] = ["1", "2", "4"];
 const MATCH_CACHES: [&str; 4] = ["0", "300", "8KiB", "256MiB"];
@@ -39,16 +39,25 @@ impl Mode {
     }
 }
 
+/// A family of seeded cases.
+pub trait Cases {
+    /// In how many modes a case's deltas are listed.
+    const LISTINGS: usize = 1;
+
+    /// A case and its deltas.
+    fn case(&self, seed: u64) -> (Case, Vec<Delta>);
+}
+
 /// Each case runs with deltas and with counts.
-pub fn check(family: &Family, cases: u64) {
+pub fn check<F: Cases>(family: &F, cases: u64) {
     let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect("a whole number"));
     let first = setting("ORACLE_SEED").unwrap_or(0);
     let mut deltas = 0;
     for seed in first..first + cases * setting("ORACLE_SCALE").unwrap_or(1) {
         let (case, expected) = family.case(seed);
         deltas += expected.len();
-        for (emit, turn) in [("deltas", seed as usize), ("counts", seed as usize + 5)] {
-            let mode = Mode::new(emit, turn);
+        let listings = (0..F::LISTINGS).map(|step| Mode::new("deltas", seed as usize + step));
+        for mode in listings.chain([Mode::new("counts", seed as usize + 5)]) {
             if let Err(fault) = compare(&case, &expected, mode) {
                 let (case, fault) = shrink(case, fault, mode);
                 panic!("seed {seed}: {fault}\n{}", describe(&case, mode));
@@ -84,8 +93,15 @@ pub fn files(case: &Case) -> Vec<(String, String)> {
     if !case.graph.is_empty() {
         files.push(("graph.jsonl".into(), case.graph_lines()));
     }
-    files.push(("events.jsonl".into(), case.event_lines()));
+    files.push(events_file(case));
     files
+}
+
+fn events_file(case: &Case) -> (String, String) {
+    match table::rows(case) {
+        Some(rows) => ("events.csv".into(), rows),
+        None => ("events.jsonl".into(), case.event_lines()),
+    }
 }
 
 fn arguments(case: &Case, Mode { emit, threads, match_cache, .. }: Mode) -> String {
@@ -94,7 +110,7 @@ fn arguments(case: &Case, Mode { emit, threads, match_cache, .. }: Mode) -> Stri
 
 /// The flags that go with [`files`].
 pub fn set_up(case: &Case) -> String {
-    let mut line = String::from("--events events.jsonl --on-error skip");
+    let mut line = format!("--events {} --on-error skip", events_file(case).0);
     let mut flag = |wanted: bool, text: &str| line.extend(wanted.then(|| format!(" {text}")));
     flag(case.undirected, "--undirected");
     flag(!case.graph.is_empty(), "--graph graph.jsonl");

@@ -12,10 +12,12 @@ mod choices;
 mod drive;
 mod graph;
 mod mistakes;
+mod payments;
 mod query;
 mod random;
 mod replay;
 mod simulation;
+mod table;
 mod value;
 mod world;
 

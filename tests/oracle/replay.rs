@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use crate::case::Start;
-use crate::drive::{files, run, set_up};
+use crate::drive::{Cases, files, run, set_up};
 use crate::random::Family;
 use crate::{ALL, PLAIN};
 

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 use fastrand::Rng;
 
 use crate::case::{Case, Delta, Start};
+use crate::drive::Cases;
 use crate::graph::{Change, Edge, Label, Properties, Props};
 use crate::query::{Arrow, Demand, Query, Semantics};
 use crate::value::Value;
@@ -60,10 +61,10 @@ struct Maker<'a> {
     arrows: Vec<Edit>,
 }
 
-impl Family {
-    /// A case and its deltas. Conditions often leave a pattern with no match at all, which tests
-    /// little, so such a case is drawn again a few times.
-    pub fn case(&self, seed: u64) -> (Case, Vec<Delta>) {
+impl Cases for Family {
+    /// Conditions often leave a pattern with no match at all, which tests little, so such a case is
+    /// drawn again a few times.
+    fn case(&self, seed: u64) -> (Case, Vec<Delta>) {
         let mut rng = Rng::with_seed(seed);
         let mut redraws = 0..4;
         loop {
@@ -74,7 +75,9 @@ impl Family {
             }
         }
     }
+}
 
+impl Family {
     fn draw(&self, mut rng: Rng) -> Case {
         let (vertices, first_edges, events) = match self.size {
             Size::Small => (rng.usize(4..=8), rng.usize(..20), rng.usize(20..45)),
@@ -145,7 +148,16 @@ impl Maker<'_> {
             stream.splice(at..at, patterns.drain(..).map(|(name, query)| Event::Put(name, query)));
         }
         stream.extend((0..events).map(|_| self.event()));
-        Case { ids, undirected: self.chance(40), window: self.window, start, patterns, graph, events: stream }
+        Case {
+            ids,
+            undirected: self.chance(40),
+            window: self.window,
+            start,
+            patterns,
+            graph,
+            events: stream,
+            as_table: false,
+        }
     }
 
     /// A copy of the pattern, since a large one would seldom match by luck.
