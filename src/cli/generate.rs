@@ -6,32 +6,34 @@ use clap::ValueEnum;
 
 use super::{Failure, units};
 use crate::format::{Format, write_event};
-use crate::generate::{self, Clock, Graph, Model, Writer};
+use crate::generate::{self, Clock, Graph, Model, Payments, Writer};
 use crate::monitor::Op;
 use crate::pattern::MAX_VARIABLES;
 
-/// Write a seeded synthetic graph, a stream of changes to it, or a pattern that occurs in it
+/// Write a seeded synthetic graph, a stream of changes to it, a pattern that occurs in it, or payments
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   G='--model power-law --vertices 100000 --edges 1000000 --vertex-labels 8 --seed 7'
   motifwatch generate graph $G > before.graph
   motifwatch generate stream $G --updates 200000 > updates.graph
-  motifwatch generate pattern $G --size 5 --extra-edges 1 > shape.graph")]
+  motifwatch generate pattern $G --size 5 --extra-edges 1 > shape.graph
+  motifwatch generate payments --updates 1000000 > payments.csv")]
 pub(super) struct Args {
-    /// What to write. The same graph flags give the same graph for all three
+    /// What to write. The same graph flags give the same graph to graph, stream and pattern. Payments take only
+    /// --updates, --vertices, --per-second, --seed and --format
     what: What,
 
-    /// How it is written
-    #[arg(long, value_enum, default_value = "graph")]
+    /// How it is written. For payments the default is table
+    #[arg(long, value_enum, default_value = "graph", default_value_if("what", "payments", "table"))]
     format: Spelling,
 
     /// How the ends of an edge are drawn
     #[arg(long, value_enum, default_value = "uniform", help_heading = "The graph")]
     model: Shape,
 
-    /// Their ids run from 0
+    /// Their ids run from 0. For payments they are accounts with text ids, and the default is 200000
     #[arg(long, value_name = "N", default_value_t = 1000, help_heading = "The graph")]
-    #[arg(value_parser = clap::value_parser!(u32).range(2..))]
+    #[arg(value_parser = clap::value_parser!(u32).range(2..), default_value_if("what", "payments", "200000"))]
     vertices: u32,
 
     /// How many are drawn. A pair that is drawn twice is one edge
@@ -64,7 +66,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "SHARE", default_value_t = 0.5, value_parser = share, help_heading = "A stream")]
     removals: f64,
 
-    /// Gives the events times, this many to a second, from the start of 2020
+    /// Gives the events times, this many to a second, from the start of 2020. For payments the default is 3
     #[arg(long, value_name = "N", value_parser = units::rate, help_heading = "A stream")]
     per_second: Option<f64>,
 
@@ -87,6 +89,7 @@ enum What {
     Graph,
     Stream,
     Pattern,
+    Payments,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -133,6 +136,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             writer.stream(args.updates, args.removals, args.per_second.map(Clock))
         }
         What::Pattern => out.write_all(&args.pattern(&graph)?).and_then(|()| writeln!(out)),
+        What::Payments => args.payments()?.write(args.updates, args.format == Spelling::Table, &mut out),
     };
     written.and_then(|()| out.flush()).map_err(Failure::output)
 }
@@ -148,6 +152,21 @@ impl Args {
             Spelling::Table => Ok(Format::Table),
             Spelling::Cypher => Err(Failure::usage("only a pattern can be written as Cypher")),
         }
+    }
+
+    fn payments(&self) -> Result<Payments, Failure> {
+        if !matches!(self.format, Spelling::Table | Spelling::Jsonl) {
+            return Err(Failure::usage(
+                "payments have times and amounts; use --format table or --format jsonl",
+            ));
+        }
+        if self.vertices < Payments::FEWEST_ACCOUNTS {
+            return Err(Failure::usage(format!(
+                "payments need --vertices {} or more",
+                Payments::FEWEST_ACCOUNTS
+            )));
+        }
+        Ok(Payments::new(self.vertices, Clock(self.per_second.unwrap_or(3.0)), self.seed))
     }
 
     fn pattern(&self, graph: &Graph) -> Result<Vec<u8>, Failure> {

@@ -1,14 +1,16 @@
-//! Seeded synthetic graphs, streams and patterns.
+//! Seeded synthetic graphs, streams, patterns and payments.
 //!
 //! Edge `i` is a function of the seed and `i` alone, and so is the label of vertex `i`. Nothing is
 //! stored: a stream can remove an edge, and a walk can follow one, by working it out again.
 
 mod pattern;
+mod payments;
 mod write;
 
 use fastrand::Rng;
 
 pub(crate) use pattern::draw_pattern;
+pub(crate) use payments::Payments;
 pub(crate) use write::{Clock, Writer};
 
 /// How the two ends of an edge are drawn.
@@ -68,13 +70,18 @@ enum Purpose {
     EdgeLabel,
     Stream,
     Walk,
+    Payee,
+}
+
+fn rng(seed: u64, purpose: Purpose, index: u64) -> Rng {
+    // Neighbouring seeds give related numbers, so each part is scrambled before the next joins.
+    let scramble = |seed: u64, part: u64| Rng::with_seed(seed ^ part).u64(..);
+    Rng::with_seed([seed, purpose as u64, index].into_iter().fold(0, scramble))
 }
 
 impl Graph {
     fn rng(&self, purpose: Purpose, index: u64) -> Rng {
-        // Neighbouring seeds give related numbers, so each part is scrambled before the next joins.
-        let scramble = |seed: u64, part: u64| Rng::with_seed(seed ^ part).u64(..);
-        Rng::with_seed([self.seed, purpose as u64, index].into_iter().fold(0, scramble))
+        rng(self.seed, purpose, index)
     }
 
     fn label(&self, purpose: Purpose, index: u64, labels: u32) -> Option<u32> {

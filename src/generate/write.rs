@@ -16,7 +16,7 @@ const START: i64 = 1_577_836_800;
 pub(crate) struct Clock(pub(crate) f64);
 
 impl Clock {
-    fn time(self, event: u64) -> i64 {
+    pub(super) fn time(self, event: u64) -> i64 {
         START.saturating_add((event as f64 / self.0) as i64)
     }
 }
