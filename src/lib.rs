@@ -35,6 +35,7 @@ mod replay;
 mod search;
 mod service;
 mod simulation;
+mod tuning;
 mod workers;
 
 pub use error::Error;

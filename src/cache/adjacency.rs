@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::LinkId;
 use crate::graph::{List, Lists, VertexId};
+use crate::tuning::tuning;
 
 /// A link seen from one of its ends. A symmetric link has one side only.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,21 +38,21 @@ impl Side {
     }
 }
 
-/// A point in a round: the number of its changes that have happened.
-pub(crate) type Moment = u32;
+/// A version of the links within a round: the number of its moves that have happened.
+pub(crate) type RoundVersion = u32;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stamp {
     pub(super) neighbour: VertexId,
-    /// The change's index in the round.
-    pub(super) step: Moment,
+    /// The move's index in the round.
+    pub(super) step: RoundVersion,
     pub(super) inserted: bool,
 }
 
 impl Stamp {
     #[inline]
-    fn hides_at(self, moment: Moment) -> bool {
-        (moment > self.step) != self.inserted
+    fn hides_at(self, version: RoundVersion) -> bool {
+        (version > self.step) != self.inserted
     }
 }
 
@@ -75,7 +76,7 @@ impl Neighbours {
         Self { lists, stamps: HashMap::default(), opposite, vertices, pairs, squares }
     }
 
-    /// Outside a round, exactly the link. Inside one, everything it holds at any moment.
+    /// Outside a round, exactly the link. Inside one, everything it holds at any version.
     #[inline(always)]
     pub(crate) fn lists(&self) -> &Lists<VertexId> {
         &self.lists
@@ -104,7 +105,7 @@ impl Neighbours {
     /// Whether it has too many lists to stay in the processor's cache, beside a pattern's other sides.
     #[inline]
     pub(crate) fn is_large(&self) -> bool {
-        self.vertices > if cfg!(test) { 4 } else { 16_384 }
+        self.vertices > tuning().cached_lists
     }
 
     /// The mean length of the list that a random pair is in. Searches reach a vertex through an
@@ -113,18 +114,22 @@ impl Neighbours {
         self.squares as f64 / self.pairs.max(1) as f64
     }
 
-    /// The members of `vertex`'s list that are not there at `moment`.
+    /// The members of `vertex`'s list that are not there at `version`.
     #[inline]
-    pub(crate) fn hidden(&self, vertex: VertexId, moment: Moment) -> impl Iterator<Item = VertexId> + '_ {
+    pub(crate) fn hidden(
+        &self,
+        vertex: VertexId,
+        version: RoundVersion,
+    ) -> impl Iterator<Item = VertexId> + '_ {
         let stamps = self.stamps(vertex).iter();
-        stamps.filter(move |stamp| stamp.hides_at(moment)).map(|stamp| stamp.neighbour)
+        stamps.filter(move |stamp| stamp.hides_at(version)).map(|stamp| stamp.neighbour)
     }
 
     #[inline]
-    pub(crate) fn holds(&self, v: VertexId, w: VertexId, moment: Moment) -> bool {
+    pub(crate) fn holds(&self, v: VertexId, w: VertexId, version: RoundVersion) -> bool {
         match self.lists.plain(v) {
             Some(list) => list.binary_search(&w).is_ok(),
-            None => self.of(v).contains(w) && self.hidden(v, moment).all(|hidden| hidden != w),
+            None => self.of(v).contains(w) && self.hidden(v, version).all(|hidden| hidden != w),
         }
     }
 
@@ -147,21 +152,21 @@ impl Neighbours {
         }
     }
 
-    /// Inserts or removes `w`, and returns the list's length with `w` in it.
-    #[inline]
-    pub(super) fn set(&mut self, v: VertexId, w: VertexId, present: bool) -> usize {
+    /// Inserts or removes `w`, and returns the list's length with `w` in it. `None` if it is in already.
+    #[inline(always)]
+    pub(super) fn set(&mut self, v: VertexId, w: VertexId, present: bool) -> Option<usize> {
         if present {
-            let len = self.lists.insert(v, w).expect("changes are net, so the pair is new");
+            let len = self.lists.insert(v, w)?;
             self.vertices += usize::from(len == 1);
             self.pairs += 1;
             self.squares += 2 * len as u64 - 1;
-            len
+            Some(len)
         } else {
             let len = self.lists.remove(v, w).expect("changes are net, so the pair is there");
             self.vertices -= usize::from(len == 1);
             self.pairs -= 1;
             self.squares -= 2 * len as u64 - 1;
-            len
+            Some(len)
         }
     }
 }

@@ -25,7 +25,7 @@ pub(crate) struct Branch {
 
 /// A child's candidate came or went.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Notice {
+pub(super) struct CandidateFlip {
     pub(super) branch: usize,
     pub(super) vertex: VertexId,
     pub(super) joined: bool,
@@ -45,8 +45,8 @@ pub(crate) struct Class {
     /// Per branch. A leaf branch keeps none: the length of the list is its support.
     supports: Vec<Paged<u32>>,
     /// Vertices where a support has crossed its need.
-    doubtful: Vec<VertexId>,
-    pub(super) inbox: Vec<Notice>,
+    to_check: Vec<VertexId>,
+    pub(super) inbox: Vec<CandidateFlip>,
     /// How often it has been refreshed.
     pub(crate) refreshes: u64,
 }
@@ -73,7 +73,7 @@ impl Class {
             supports: branches.iter().map(count_supports).collect(),
             candidates: Paged::default(),
             len: 0,
-            doubtful: Vec::new(),
+            to_check: Vec::new(),
             inbox: Vec::new(),
             refreshes: 0,
             branches,
@@ -119,26 +119,26 @@ impl Class {
     #[inline]
     pub(super) fn cross(&mut self, branch: usize, vertex: VertexId, higher: usize, raised: bool) {
         if higher == self.branches[branch].need as usize && self.candidates.get(vertex) != raised {
-            self.doubtful.push(vertex);
+            self.to_check.push(vertex);
         }
     }
 
     #[inline]
     pub(super) fn is_dirty(&self) -> bool {
-        !self.doubtful.is_empty() || !self.inbox.is_empty()
+        !self.to_check.is_empty() || !self.inbox.is_empty()
     }
 
-    /// Takes in the children's notices and brings the candidates up to date. Appends the vertices
+    /// Takes in the children's flips and brings the candidates up to date. Appends the vertices
     /// that came or went to `flips`.
     pub(super) fn refresh(&mut self, adjacency: &Adjacency, flips: &mut Vec<(VertexId, bool)>) {
         self.refreshes += 1;
         // Each child reports a vertex once, so a support never drops below zero on the way.
-        while let Some(notice) = self.inbox.pop() {
-            let back = adjacency[self.branches[notice.branch].side].opposite();
-            let parents = adjacency[back].of(notice.vertex).iter();
-            parents.for_each(|vertex| self.count(notice.branch, vertex, notice.joined));
+        while let Some(flip) = self.inbox.pop() {
+            let back = adjacency[self.branches[flip.branch].side].opposite();
+            let parents = adjacency[back].of(flip.vertex).iter();
+            parents.for_each(|vertex| self.count(flip.branch, vertex, flip.joined));
         }
-        while let Some(vertex) = self.doubtful.pop() {
+        while let Some(vertex) = self.to_check.pop() {
             let qualifies = self.qualifies(vertex, adjacency);
             if qualifies != self.candidates.get(vertex) {
                 *self.candidates.get_mut(vertex) = qualifies;

@@ -5,14 +5,14 @@ use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
-use super::class::{Branch, Class, ClassId, Notice};
-use super::schedule::{self, Node};
+use super::class::{Branch, CandidateFlip, Class, ClassId};
+use super::schedule::{self, ScheduleNode};
 use super::{Adjacency, Side};
 use crate::graph::VertexId;
 use crate::workers::Workers;
 
 /// A class, and which of its branches is meant.
-type Slot = (ClassId, usize);
+type BranchRef = (ClassId, usize);
 
 #[derive(Clone, Default)]
 pub(crate) struct Classes {
@@ -20,11 +20,11 @@ pub(crate) struct Classes {
     /// Per class: the patterns' nodes that have it.
     users: Vec<usize>,
     /// Per class: the branches that it is the child of.
-    parents: Vec<Vec<Slot>>,
+    parents: Vec<Vec<BranchRef>>,
     ids: HashMap<Vec<Branch>, ClassId>,
     free: Vec<ClassId>,
     /// Per side: the branches that run along it.
-    listeners: Vec<Vec<(Slot, Option<ClassId>)>>,
+    listeners: Vec<Vec<(BranchRef, Option<ClassId>)>>,
     /// The dirty classes, lowest first. A class may be here twice.
     dirty: BinaryHeap<Reverse<(u32, ClassId)>>,
     flips: Vec<(VertexId, bool)>,
@@ -140,7 +140,7 @@ impl Classes {
                 let (parent, branch) = self.parents[id.index()][at];
                 let class = self.class_mut(parent);
                 let newly_dirty = (!class.is_dirty()).then_some(Reverse((class.height, parent)));
-                class.inbox.extend(notices(branch, &flips));
+                class.inbox.extend(flips_of(branch, &flips));
                 self.dirty.extend(newly_dirty);
             }
             flips.clear();
@@ -167,7 +167,7 @@ impl Classes {
         let node = |&id: &ClassId| {
             let class = classes[id.index()].take().expect("each class is involved once");
             let parents = self.parents[id.index()].iter().map(|(parent, branch)| (node_of[parent], *branch));
-            Node { rank: (class.height, id.0), parents: parents.collect(), state: class }
+            ScheduleNode { rank: (class.height, id.0), parents: parents.collect(), state: class }
         };
         let refresh = |class: &mut &mut Class| {
             let mut flips = Vec::new();
@@ -177,12 +177,12 @@ impl Classes {
             flips
         };
         let deliver =
-            |parent: &mut &mut Class, branch, flips: &Vec<_>| parent.inbox.extend(notices(branch, flips));
+            |parent: &mut &mut Class, branch, flips: &Vec<_>| parent.inbox.extend(flips_of(branch, flips));
         let plan = schedule::Schedule::<_, schedule::Parking>::new(involved.iter().map(node).collect());
         workers.run(&|_| plan.work(refresh, deliver));
     }
 }
 
-fn notices(branch: usize, flips: &[(VertexId, bool)]) -> impl Iterator<Item = Notice> + '_ {
-    flips.iter().map(move |&(vertex, joined)| Notice { branch, vertex, joined })
+fn flips_of(branch: usize, flips: &[(VertexId, bool)]) -> impl Iterator<Item = CandidateFlip> + '_ {
+    flips.iter().map(move |&(vertex, joined)| CandidateFlip { branch, vertex, joined })
 }

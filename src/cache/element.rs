@@ -1,37 +1,58 @@
 //! Testing one vertex or one edge against a pattern's filter.
 
-use std::sync::Arc;
-
 use smallvec::SmallVec;
 
-use crate::graph::{EdgeData, EdgeKey, Graph, LabelId, Value, VertexId, View};
-use crate::pattern::{Condition, Filter, Scope, Subject};
+use crate::graph::{
+    Edge, EdgeField, EdgeTable, Graph, LabelId, Names, Number, Props, Row, Text, VertexId, VertexState, View,
+};
+use crate::pattern::{Expression, Filter, Operand, Scope};
 
-/// A [`Filter`] with its labels looked up.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Test {
-    labels: SmallVec<[LabelId; 2]>,
-    conditions: Vec<Condition>,
+/// A [`Filter`] with its labels looked up and its conditions compiled.
+#[derive(Clone, Debug)]
+pub(crate) struct Test<F> {
+    /// None at all matches any label.
+    pub(super) labels: SmallVec<[LabelId; 2]>,
+    conditions: Vec<Expression<F>>,
 }
 
-impl Test {
-    pub(crate) fn of_vertex(filter: &Filter, graph: &mut Graph) -> Self {
-        let labels = filter.labels.iter().map(|label| graph.reserve_vertex_label(label)).collect();
-        Self { labels, conditions: filter.conditions.clone() }
+pub(crate) type VertexTest = Test<VertexField>;
+pub(crate) type EdgeTest = Test<EdgeField>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum VertexField {
+    Id,
+    Property(Text),
+}
+
+impl VertexField {
+    pub(crate) fn named(key: &str) -> Self {
+        if key == "id" { Self::Id } else { Self::Property(key.into()) }
     }
 
-    pub(crate) fn of_edge(filter: &Filter, graph: &mut Graph) -> Self {
-        let labels = filter.labels.iter().map(|label| graph.reserve_edge_label(label)).collect();
-        Self { labels, conditions: filter.conditions.clone() }
+    #[inline]
+    pub(crate) fn read<'a>(
+        &self,
+        names: &'a Names,
+        vertex: VertexId,
+        props: impl FnOnce() -> Option<&'a Props>,
+    ) -> Operand<'a> {
+        match self {
+            Self::Id => names.get(vertex).into(),
+            Self::Property(key) => {
+                props().and_then(|props| props.get(key)).map_or(Operand::Null, |value| value.as_cell().into())
+            }
+        }
     }
+}
 
-    /// None at all matches any label.
-    pub(super) fn labels(&self) -> &[LabelId] {
-        &self.labels
-    }
-
+impl<F> Test<F> {
+    #[inline]
     pub(super) fn has_conditions(&self) -> bool {
         !self.conditions.is_empty()
+    }
+
+    pub(crate) fn accepts_all(&self) -> bool {
+        self.labels.is_empty() && self.conditions.is_empty()
     }
 
     #[inline]
@@ -42,60 +63,62 @@ impl Test {
             ref several => several.contains(&label),
         }
     }
+}
+
+impl VertexTest {
+    pub(crate) fn new(filter: &Filter, graph: &mut Graph) -> Self {
+        let compile = |condition| Expression::compile(condition, |_, key| VertexField::named(key));
+        let labels = filter.labels.iter().map(|label| graph.reserve_vertex_label(label)).collect();
+        Self { labels, conditions: filter.conditions.iter().map(compile).collect() }
+    }
 
     #[inline]
-    pub(crate) fn accepts_vertex(&self, view: View<'_>, vertex: VertexId) -> bool {
+    pub(crate) fn accepts(&self, view: View<'_>, vertex: VertexId) -> bool {
         view.label(vertex).is_some_and(|label| self.accepts_label(label))
-            && self.conditions.iter().all(|condition| condition.holds(&OneVertex(view, vertex)))
+            && (!self.has_conditions() || self.accepts_state(view.names, vertex, view.vertex(vertex)))
+    }
+
+    pub(super) fn accepts_state(
+        &self,
+        names: &Names,
+        vertex: VertexId,
+        state: Option<VertexState<'_>>,
+    ) -> bool {
+        state.is_some_and(|VertexState { label, props }| {
+            self.accepts_label(label)
+                && self.conditions.iter().all(|c| c.holds(&OneVertex(names, vertex, props)))
+        })
+    }
+}
+
+impl EdgeTest {
+    pub(crate) fn new(filter: &Filter, graph: &mut Graph) -> Self {
+        let labels = filter.labels.iter().map(|label| graph.reserve_edge_label(label)).collect();
+        let compile = |condition| Expression::compile(condition, |_, key| graph.edge_field(key));
+        Self { labels, conditions: filter.conditions.iter().map(compile).collect() }
     }
 
     #[inline]
-    pub(crate) fn accepts_edge(&self, view: View<'_>, key: &EdgeKey, data: &EdgeData) -> bool {
-        self.accepts_label(key.label)
-            && self.conditions.iter().all(|condition| condition.holds(&OneEdge(view, key, data)))
+    pub(crate) fn accepts(&self, table: &EdgeTable, edge: Edge) -> bool {
+        self.accepts_label(edge.label) && (!self.has_conditions() || self.holds_of(table, edge.row))
     }
 
-    /// As [`Test::accepts_edge`], for a filter whose labels have not been looked up.
-    pub(crate) fn filter_accepts_edge(
-        filter: &Filter,
-        view: View<'_>,
-        key: &EdgeKey,
-        data: &EdgeData,
-    ) -> bool {
-        let label = view.store.edge_labels.text(key.label);
-        (filter.labels.is_empty() || label.is_some_and(|label| filter.labels.contains(label)))
-            && filter.conditions.iter().all(|condition| condition.holds(&OneEdge(view, key, data)))
-    }
-
-    /// Whether some edge from `src` to `dst` passes.
-    pub(crate) fn connects(&self, view: View<'_>, src: VertexId, dst: VertexId) -> bool {
-        view.any_edge(src, dst, |key, data| self.accepts_edge(view, key, data))
+    #[inline(never)]
+    fn holds_of(&self, table: &EdgeTable, row: Row) -> bool {
+        for condition in &self.conditions {
+            if !condition.holds(&OneEdge(table, row)) {
+                return false;
+            }
+        }
+        true
     }
 }
 
-/// A vertex's property, or its id.
-pub(crate) fn vertex_property(view: View<'_>, vertex: VertexId, name: &str) -> Value {
-    if name == "id" {
-        return Value::Text(Arc::from(view.store.names.get(vertex).to_text().as_str()));
-    }
-    view.props(vertex).and_then(|props| props.get(name)).cloned().unwrap_or(Value::Null)
-}
+struct OneVertex<'a>(&'a Names, VertexId, Option<&'a Props>);
 
-/// An edge's id or time if it has one, or else its property of that name.
-pub(crate) fn edge_property(view: View<'_>, key: &EdgeKey, data: &EdgeData, name: &str) -> Value {
-    let built_in = match name {
-        "id" => key.id.as_ref().map(|id| Value::Text(Arc::from(id.as_str()))),
-        "ts" => data.ts.map(|ts| ts.value(view.store.time_unit)),
-        _ => None,
-    };
-    built_in.or_else(|| data.props.get(name).cloned()).unwrap_or(Value::Null)
-}
-
-struct OneVertex<'a>(View<'a>, VertexId);
-
-impl Scope for OneVertex<'_> {
-    fn property(&self, _: Subject, name: &str) -> Value {
-        vertex_property(self.0, self.1, name)
+impl Scope<VertexField> for OneVertex<'_> {
+    fn read(&self, field: &VertexField) -> Operand<'_> {
+        field.read(self.0, self.1, || self.2)
     }
 
     fn probe(&self, _: usize) -> bool {
@@ -103,11 +126,17 @@ impl Scope for OneVertex<'_> {
     }
 }
 
-struct OneEdge<'a>(View<'a>, &'a EdgeKey, &'a EdgeData);
+struct OneEdge<'a>(&'a EdgeTable, Row);
 
-impl Scope for OneEdge<'_> {
-    fn property(&self, _: Subject, name: &str) -> Value {
-        edge_property(self.0, self.1, self.2, name)
+impl Scope<EdgeField> for OneEdge<'_> {
+    #[inline(always)]
+    fn read(&self, field: &EdgeField) -> Operand<'_> {
+        self.0.read(self.1, field).into()
+    }
+
+    #[inline(always)]
+    fn number(&self, field: &EdgeField) -> Number {
+        self.0.number(self.1, field)
     }
 
     fn probe(&self, _: usize) -> bool {

@@ -1,9 +1,11 @@
 //! The final-match cache of one pattern: all its matches, indexed by the data edges they use.
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::{Change, LinkId};
 use crate::graph::VertexId;
+use crate::tuning::tuning;
 
 /// In the first column of a match that is gone.
 const DEAD: VertexId = VertexId::MAX;
@@ -27,6 +29,8 @@ pub(crate) struct FinalMatches {
     edges: Vec<IndexedEdge>,
     rows: Vec<VertexId>,
     dead: usize,
+    /// Matches that are gone but have not been looked for in `rows`, each with how often that is so.
+    forgotten: HashMap<SmallVec<[VertexId; 6]>, u32>,
     /// The latest cell that uses a pair. Cell `row * edges.len() + edge` chains on through `next`.
     heads: HashMap<(LinkId, VertexId, VertexId), u32>,
     next: Vec<u32>,
@@ -35,7 +39,8 @@ pub(crate) struct FinalMatches {
 impl FinalMatches {
     /// `edges` must not be empty.
     pub(crate) fn new(width: usize, edges: Vec<IndexedEdge>) -> Self {
-        Self { width, edges, rows: Vec::new(), dead: 0, heads: HashMap::default(), next: Vec::new() }
+        let (rows, forgotten, heads, next) = Default::default();
+        Self { width, edges, rows, dead: 0, forgotten, heads, next }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -48,7 +53,9 @@ impl FinalMatches {
         if cells >= NONE as usize {
             return usize::MAX;
         }
-        self.rows.len() / self.width * self.bytes_per_match() + self.heads.len() * HEAD_BYTES
+        self.rows.len() / self.width * self.bytes_per_match()
+            + self.heads.len() * HEAD_BYTES
+            + self.forgotten.len() * (2 * HEAD_BYTES + self.width * size_of::<VertexId>())
     }
 
     /// Without the table of pairs, whose size depends on how many matches share each.
@@ -60,6 +67,21 @@ impl FinalMatches {
         self.rows.extend_from_slice(rows);
     }
 
+    /// Takes out matches that a search has found to be gone.
+    pub(crate) fn forget(&mut self, rows: &[VertexId]) {
+        for row in rows.chunks_exact(self.width) {
+            *self.forgotten.entry(row.into()).or_default() += 1;
+            self.dead += 1;
+        }
+        self.compact_if_mostly_dead();
+    }
+
+    fn compact_if_mostly_dead(&mut self) {
+        if self.dead > self.len() + tuning().filter_run {
+            self.rows = self.take_rows();
+        }
+    }
+
     /// Fills an empty cache without a copy.
     pub(crate) fn adopt(&mut self, rows: Vec<VertexId>) {
         debug_assert!(self.rows.is_empty());
@@ -68,9 +90,7 @@ impl FinalMatches {
 
     /// Indexes what is new, giving up as soon as the cache takes more than `budget` bytes.
     pub(crate) fn index_within(&mut self, budget: usize) -> bool {
-        if self.dead > self.len() + 1024 {
-            self.rows = self.take_rows();
-        }
+        self.compact_if_mostly_dead();
         for row in self.next.len() / self.edges.len()..self.rows.len() / self.width {
             if row % 256 == 0 && self.bytes() > budget {
                 return false;
@@ -91,11 +111,11 @@ impl FinalMatches {
         let mut cell = self.heads.remove(&(change.link, change.v, change.w)).unwrap_or(NONE);
         while cell != NONE {
             let row = &mut self.rows[cell as usize / self.edges.len() * self.width..][..self.width];
-            if row[0] != DEAD {
+            if is_live(row, &mut self.forgotten) {
                 removed.extend_from_slice(row);
-                row[0] = DEAD;
                 self.dead += 1;
             }
+            row[0] = DEAD;
             cell = self.next[cell as usize];
         }
     }
@@ -106,7 +126,7 @@ impl FinalMatches {
         if std::mem::take(&mut self.dead) > 0 {
             let mut kept = 0;
             for start in (0..rows.len()).step_by(self.width) {
-                if rows[start] != DEAD {
+                if is_live(&rows[start..start + self.width], &mut self.forgotten) {
                     rows.copy_within(start..start + self.width, kept);
                     kept += self.width;
                 }
@@ -116,4 +136,18 @@ impl FinalMatches {
         (self.heads, self.next) = Default::default();
         rows
     }
+}
+
+/// A row that was forgotten is so no longer, and the caller must drop it.
+#[inline]
+fn is_live(row: &[VertexId], forgotten: &mut HashMap<SmallVec<[VertexId; 6]>, u32>) -> bool {
+    if row[0] == DEAD || forgotten.is_empty() {
+        return row[0] != DEAD;
+    }
+    match forgotten.get_mut(row) {
+        None => return true,
+        Some(1) => _ = forgotten.remove(row),
+        Some(times) => *times -= 1,
+    }
+    false
 }

@@ -1,14 +1,18 @@
 //! What a link is: the set of vertex pairs that can stand for one kind of pattern edge.
 
-use super::Test;
-use crate::graph::{Entry, Graph, Lists, Store, VertexId, View};
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use super::change::Effect;
+use super::element::{EdgeTest, VertexTest};
+use crate::graph::{BARE, Edge, Graph, Lists, Pair, VertexId, View};
 use crate::pattern::Filter;
 use crate::workers::Workers;
 
 /// Which pairs of vertices a link ranges over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Span {
-    /// `(v, w)` with an edge from `v` to `w`.
+    /// `(v, w)` with an edge from `v` to `w`, or one that is stored so.
     Directed,
     /// `(v, w)` with an edge either way.
     Either,
@@ -18,19 +22,30 @@ pub(crate) enum Span {
     Vertices,
 }
 
-/// What a pair's presence in a link does to matches.
+/// What an edge's presence in a link does to matches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Role {
     /// Matches need the pair.
     Required,
     /// The pair rules matches out.
     Forbidden,
-    /// Holds a pair only in the middle of an event that changed its properties or its parallel
-    /// edges. It rules matches out meanwhile, so they are all taken down and put up again, and
-    /// each is looked at once on the way.
-    Rewritten,
-    /// As `Rewritten`, for an event that connected or disconnected the pair.
-    Flipped,
+    /// Joint conditions read the edge, and it may make them true. Such a link has no lists: it tells
+    /// of changes, and may have [edge indexes](super::EdgeIndexes).
+    Read,
+    /// The same, but it may make them false.
+    Negated,
+}
+
+impl Role {
+    #[inline(always)]
+    pub(super) fn effect(self, inserted: bool) -> Effect {
+        match (self, inserted) {
+            (Self::Required, true) | (Self::Forbidden, false) => Effect::Creates,
+            (Self::Required, false) | (Self::Forbidden, true) => Effect::Destroys,
+            (Self::Read, true) | (Self::Negated, false) => Effect::MayCreate,
+            (Self::Read, false) | (Self::Negated, true) => Effect::MayDestroy,
+        }
+    }
 }
 
 /// Whether two variables may have one vertex.
@@ -59,29 +74,44 @@ impl LinkKey {
         Self { from, edge: Filter::default(), to, span: Span::Vertices, role, overlap }
     }
 
-    /// Whether it holds `(w, v)` whenever it holds `(v, w)`.
-    pub(super) fn is_symmetric(&self) -> bool {
-        self.span != Span::Directed && self.from == self.to
+    /// The edges that pass `filter`, whatever their ends.
+    pub(crate) fn edges(filter: &Filter, role: Role) -> Self {
+        let (from, to) = Default::default();
+        Self { from, edge: filter.clone(), to, span: Span::Directed, role, overlap: Overlap::Allowed }
     }
+}
+
+/// A link's pairs, as they are collected from the graph.
+#[derive(Default)]
+pub(super) struct LinkPairs {
+    pub(super) forward: Lists<VertexId>,
+    /// A symmetric link has none.
+    pub(super) backward: Option<Lists<VertexId>>,
+    /// How many edges a pair has beyond its first, if any.
+    pub(super) surplus: HashMap<Pair, u32>,
 }
 
 /// A [`LinkKey`] ready to be tested against the graph.
 pub(super) struct Link {
     pub(super) key: LinkKey,
-    pub(super) from: Test,
-    pub(super) edge: Test,
-    pub(super) to: Test,
+    pub(super) from: VertexTest,
+    pub(super) edge: EdgeTest,
+    pub(super) to: VertexTest,
+    /// Whether it holds `(w, v)` whenever it holds `(v, w)`.
     pub(super) symmetric: bool,
+    /// One bit that the links with an equal edge filter share, so that an edge is tested once. Or none.
+    pub(super) filter_bit: u64,
     pub(super) users: usize,
 }
 
 impl Link {
     pub(super) fn new(key: LinkKey, graph: &mut Graph) -> Self {
         Self {
-            from: Test::of_vertex(&key.from, graph),
-            edge: Test::of_edge(&key.edge, graph),
-            to: Test::of_vertex(&key.to, graph),
-            symmetric: key.is_symmetric(),
+            from: VertexTest::new(&key.from, graph),
+            edge: EdgeTest::new(&key.edge, graph),
+            to: VertexTest::new(&key.to, graph),
+            symmetric: key.span != Span::Directed && key.from == key.to,
+            filter_bit: 0,
             users: 0,
             key,
         }
@@ -89,61 +119,109 @@ impl Link {
 
     /// Whether a pair is of the right kind for the span: two vertices, or one twice.
     #[inline]
-    pub(super) fn spans(&self, v: VertexId, w: VertexId) -> bool {
+    fn spans(&self, v: VertexId, w: VertexId) -> bool {
         match self.key.span {
             Span::Directed | Span::Either => v != w || self.key.overlap == Overlap::Allowed,
             Span::Loops | Span::Vertices => v == w,
         }
     }
 
-    /// Whether the graph connects the pair as the key asks.
-    pub(super) fn fits(&self, view: View<'_>, v: VertexId, w: VertexId) -> bool {
-        self.spans(v, w) && self.from.accepts_vertex(view, v) && self.to.accepts_vertex(view, w) && {
-            let also_back = self.key.span == Span::Either && !view.store.edges.is_undirected();
-            self.key.span == Span::Vertices
-                || self.edge.connects(view, v, w)
-                || (also_back && self.edge.connects(view, w, v))
-        }
+    /// Whether an edge that passes puts `(v, w)` in the link.
+    #[inline]
+    pub(super) fn admits(&self, view: View<'_>, (v, w): Pair) -> bool {
+        self.spans(v, w)
+            && (self.from.accepts_all() || self.from.accepts(view, v))
+            && (self.to.accepts_all() || self.to.accepts(view, w))
     }
 
-    /// Collects the pairs from the graph, by their first vertex or, if `backward`, their second.
-    pub(super) fn collect(&self, store: &Store, backward: bool, workers: &Workers) -> Lists<VertexId> {
-        if matches!(self.key.role, Role::Rewritten | Role::Flipped) {
-            return Lists::default();
+    pub(super) fn collect(&self, view: View<'_>, workers: &Workers) -> LinkPairs {
+        if !self.key.role.effect(true).is_structural() {
+            return LinkPairs::default();
         }
-        let view = store.now();
+        let mut pairs = Vec::new();
+        for edge in view
+            .store
+            .rows()
+            .filter(|&edge| self.key.span != Span::Vertices && self.edge.accepts(&view.store.table, edge))
+        {
+            let (src, dst) = edge.ends;
+            let ways = [(src, dst), (dst, src)]
+                .into_iter()
+                .take(1 + usize::from(self.key.span == Span::Either && src != dst));
+            pairs.extend(ways.filter(|&pair| self.admits(view, pair)));
+        }
+        let surplus = Mutex::default();
+        let forward = self.lists(view, &mut pairs, Some(&surplus), workers);
+        pairs.iter_mut().for_each(|pair| *pair = (pair.1, pair.0));
+        let backward = (!self.symmetric).then(|| self.lists(view, &mut pairs, None, workers));
+        LinkPairs { forward, backward, surplus: surplus.into_inner() }
+    }
+
+    /// One side's lists, from the pairs of the rows and from the bare edges. The forward side has a `surplus`.
+    fn lists(
+        &self,
+        view: View<'_>,
+        pairs: &mut [Pair],
+        surplus: Option<&Mutex<HashMap<Pair, u32>>>,
+        workers: &Workers,
+    ) -> Lists<VertexId> {
+        pairs.sort_unstable();
+        let (store, backward) = (view.store, surplus.is_none());
         let (near, far) = if backward { (&self.to, &self.from) } else { (&self.from, &self.to) };
-        let edge_fits = |v, entry: Entry| match entry.bare_label() {
-            Some(label) if !self.edge.has_conditions() => self.edge.accepts_label(label),
-            _ => {
-                let (src, dst) = store.edges.pair_of(v, entry);
-                self.edge.connects(view, src, dst)
-            }
-        };
+        let bare_fits = |label| self.edge.accepts(&store.table, Edge { ends: (0, 0), label, row: BARE });
+        let may_repeat = !pairs.is_empty() || (self.key.span == Span::Either && !store.is_undirected());
         let fill = |v, list: &mut Vec<VertexId>| {
-            if !near.accepts_vertex(view, v) {
+            let start = list.len();
+            if !near.accepts(view, v) {
                 return;
+            } else if self.key.span == Span::Vertices {
+                return list.push(v);
             }
-            if matches!(self.key.span, Span::Loops | Span::Vertices) {
-                return list.extend(self.fits(view, v, v).then_some(v));
+            let wanted = |w| far.accepts_label(store.vertices.label_of_live(w));
+            store.bare.entries().each_to(v, wanted, |entry| {
+                let w = entry.neighbour();
+                // A directed loop has two entries, and counts once.
+                let runs_right = match self.key.span {
+                    Span::Directed => entry.is_incoming() == backward,
+                    _ => !(entry.is_incoming() && v == w),
+                };
+                if runs_right
+                    && self.spans(v, w)
+                    && (!far.has_conditions() || far.accepts(view, w))
+                    && bare_fits(entry.label())
+                {
+                    list.push(w);
+                }
+            });
+            if may_repeat {
+                let own =
+                    pairs[pairs.partition_point(|pair| pair.0 < v)..].iter().take_while(|pair| pair.0 == v);
+                list.extend(own.map(|pair| pair.1));
+                self.count_repeats(v, list, start, surplus);
             }
-            let mut last = None;
-            store.edges.entries().each_to(
-                v,
-                |w| far.accepts_label(store.label_of_live(w)),
-                |entry| {
-                    let w = entry.neighbour();
-                    if (self.key.span == Span::Either || entry.is_incoming() == backward)
-                        && self.spans(v, w)
-                        && last != Some(w)
-                        && (!far.has_conditions() || far.accepts_vertex(view, w))
-                        && edge_fits(v, entry)
-                    {
-                        list.push(*last.insert(w));
-                    }
-                },
-            );
         };
-        Lists::build(&store.pages_with(|label| near.accepts_label(label)), workers, fill)
+        Lists::build(&store.vertices.pages_with(|label| near.accepts_label(label)), workers, fill)
+    }
+
+    /// Makes a set of the neighbours from `start` on.
+    fn count_repeats(
+        &self,
+        v: VertexId,
+        list: &mut Vec<VertexId>,
+        start: usize,
+        surplus: Option<&Mutex<HashMap<Pair, u32>>>,
+    ) {
+        list[start..].sort_unstable();
+        let mut kept = start;
+        for at in start..list.len() {
+            let w = list[at];
+            if kept == start || list[kept - 1] != w {
+                list[kept] = w;
+                kept += 1;
+            } else if let Some(surplus) = surplus.filter(|_| !self.symmetric || v <= w) {
+                *surplus.lock().entry((v, w)).or_default() += 1;
+            }
+        }
+        list.truncate(kept);
     }
 }

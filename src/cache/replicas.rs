@@ -1,21 +1,13 @@
 //! A copy of the links and classes for each further thread.
 //!
 //! A list that one core has changed costs another core a cache miss to read, which is more than it
-//! costs to make the change twice. So while the links are small, every thread that counts keeps its own.
+//! costs to make the change twice. So while the links are small, every thread that searches keeps its own.
 
 use parking_lot::Mutex;
 
 use super::{Change, Contents};
+use crate::tuning::tuning;
 use crate::workers::Workers;
-
-/// What all copies together may take.
-const MOST_BYTES: usize = if cfg!(test) { 1 << 17 } else { 256 << 20 };
-
-/// About how many bytes can be copied in the time that it takes to make one change.
-const BYTES_PER_CHANGE: usize = if cfg!(test) { 8192 } else { 256 };
-
-/// No copy is given up for being less far behind than this.
-const LEAST_LAG: usize = if cfg!(test) { 6 } else { 1 << 16 };
 
 pub(crate) struct Replica {
     pub(crate) contents: Contents,
@@ -58,7 +50,7 @@ impl Replicas {
     /// Notes changes that the copies have had or have in their backlogs, and drops them if they
     /// are of other links, too far behind, or have grown too large.
     pub(crate) fn review(&mut self, changes: usize, original: &Contents) {
-        let patience = self.price.max(LEAST_LAG);
+        let patience = self.price.max(tuning().replica_lag);
         self.unmeasured += changes;
         let is_stale = |copy: &Replica| self.layout != original.layout() || copy.backlog.len() > patience;
         let is_due = !self.copies.is_empty() && self.unmeasured > patience;
@@ -70,26 +62,29 @@ impl Replicas {
     /// Returns whether this many copies fit.
     fn measure(&mut self, original: &Contents, copies: usize) -> bool {
         let bytes = original.bytes();
-        (self.price, self.unmeasured) = (bytes / BYTES_PER_CHANGE, 0);
-        bytes.saturating_mul(copies) <= MOST_BYTES
+        (self.price, self.unmeasured) = (bytes / tuning().bytes_per_change, 0);
+        bytes.saturating_mul(copies) <= tuning().replica_bytes
     }
 
     /// Makes copies if there are none, at first and then once doing without has cost about as much
     /// as copying does. Each worker makes its own, which leaves it in that core's cache.
-    pub(crate) fn renew(&mut self, original: &Contents, workers: &Workers) {
+    /// Returns whether there are copies.
+    pub(crate) fn renew(&mut self, original: &Contents, workers: &Workers) -> bool {
         self.review(0, original);
         if !self.copies.is_empty() || self.missed < self.price {
-            return;
+            return !self.copies.is_empty();
         }
         (self.layout, self.missed) = (original.layout(), 0);
         if self.measure(original, workers.len() - 1) {
             let copies: Vec<_> = (1..workers.len()).map(|_| Mutex::new(None)).collect();
             let copy = |worker: usize| {
-                let replica = Replica { contents: original.clone(), backlog: Vec::with_capacity(LEAST_LAG) };
+                let replica =
+                    Replica { contents: original.clone(), backlog: Vec::with_capacity(tuning().replica_lag) };
                 *copies[worker - 1].lock() = Some(replica);
             };
             workers.run_beside(&copy, || {});
             self.copies = copies.into_iter().filter_map(Mutex::into_inner).collect();
         }
+        !self.copies.is_empty()
     }
 }

@@ -33,7 +33,7 @@ impl Locks for Parking {
     }
 }
 
-pub(super) struct Node<T> {
+pub(super) struct ScheduleNode<T> {
     pub(super) rank: Rank,
     /// The index of each parent, and a tag that says to it which of its inputs this is.
     pub(super) parents: Vec<(usize, usize)>,
@@ -65,12 +65,12 @@ pub(super) struct Schedule<T, L: Locks> {
 }
 
 impl<T, L: Locks> Schedule<T, L> {
-    pub(super) fn new(nodes: Vec<Node<T>>) -> Self {
+    pub(super) fn new(nodes: Vec<ScheduleNode<T>>) -> Self {
         let mut due = vec![0; nodes.len()];
         nodes.iter().flat_map(|node| &node.parents).for_each(|&(parent, _)| due[parent] += 1);
         let ready = SegQueue::new();
         (0..nodes.len()).filter(|&index| due[index] == 0).for_each(|index| ready.push(index));
-        let rank = |(Node { rank, parents, state }, inputs_due)| Ranked {
+        let rank = |(ScheduleNode { rank, parents, state }, inputs_due)| Ranked {
             rank,
             parents,
             lock: L::new(Guarded { state, inputs_due }),
@@ -123,8 +123,12 @@ mod tests {
         refreshed_with: Vec<u32>,
     }
 
-    fn node(rank: Rank, parents: &[usize]) -> Node<Paths> {
-        Node { rank, parents: parents.iter().map(|&parent| (parent, 0)).collect(), state: Paths::default() }
+    fn node(rank: Rank, parents: &[usize]) -> ScheduleNode<Paths> {
+        ScheduleNode {
+            rank,
+            parents: parents.iter().map(|&parent| (parent, 0)).collect(),
+            state: Paths::default(),
+        }
     }
 
     fn work<L: Locks>(schedule: &Schedule<Paths, L>) {

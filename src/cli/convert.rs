@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use crossbeam::channel::Receiver;
 
 use super::Failure;
-use super::feed::{Feed, Parsing};
+use super::feed::BatchSource;
 use super::flags::{OnError, ReadFlags};
 use super::progress::ProgressMeter;
-use crate::format::{self, Batch, ReadOptions, Reader};
+use crate::format::{self, InputBatch, ReadOptions, Reader};
 
 /// Print any accepted input as JSON Lines events
 #[derive(clap::Args)]
@@ -48,11 +48,11 @@ pub(super) fn run(args: ConvertArgs) -> Result<(), Failure> {
 fn convert(path: &Path, options: ReadOptions, on_error: OnError) -> Result<(), Failure> {
     let reader = Reader::open(path, options)?;
     let mut progress = ProgressMeter::beside_output(&reader);
-    let mut feed = Feed::new(reader, Parsing::Inline)?;
-    let (mut batch, mut lines) = (Batch::default(), Vec::new());
+    let mut feed = BatchSource::new(reader, false)?;
+    let (mut batch, mut lines) = (InputBatch::default(), Vec::new());
     while feed.next(&mut batch, Receiver::recv)? {
         lines.clear();
-        let outcome = batch.events.iter().enumerate().try_for_each(|(index, event)| {
+        let outcome = batch.events.to_events().iter().enumerate().try_for_each(|(index, event)| {
             format::write_event(event, &mut lines)
                 .map(|()| lines.push(b'\n'))
                 .or_else(|cause| on_error.reject(cause.at(batch.place(index))))

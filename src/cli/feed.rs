@@ -6,68 +6,37 @@ use crossbeam::channel::{self, Receiver, RecvError, Sender};
 
 use super::failure::warn;
 use crate::Error;
-use crate::format::{Batch, Reader};
-
-/// After this many batches that the monitor found no time to have read, a thread takes the reading over.
-const MISSES: usize = 3;
+use crate::format::{InputBatch, Reader};
+use crate::workers::{Placement, ThreadId};
 
 /// How many batches the reading thread may be ahead.
-const AHEAD: usize = 4;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Parsing {
-    Inline,
-    Ahead,
-    /// By the calling thread while the monitor's workers start on the batch before, so that no more
-    /// threads are busy than were asked for. Only for an input that never keeps a reader waiting.
-    Beside,
-}
-
-impl Parsing {
-    pub(super) fn for_threads(threads: usize) -> Self {
-        if threads > 1 { Self::Ahead } else { Self::Inline }
-    }
-}
+const AHEAD: usize = 2;
 
 /// A batch, and what [`Reader::read`] said in filling it.
-type Filled = (Batch, Result<bool, Error>);
+type Filled = (InputBatch, Result<bool, Error>);
 
-pub(super) enum Feed {
+pub(super) enum BatchSource {
     Inline(Box<Reader>),
-    Beside {
-        /// `None` only while it is being moved to a thread.
-        reader: Option<Box<Reader>>,
-        next: Box<Batch>,
-        outcome: Option<Result<bool, Error>>,
-        /// How many batches in a row the monitor has left to be read inline.
-        misses: usize,
-    },
-    /// A fixed set of batches goes round. They come back unemptied, so that the thread that made the
-    /// events also frees them.
+    /// A fixed set of batches goes round. They come back unemptied, so that the thread that filled
+    /// them also frees what they hold.
     Ahead {
         filled: Receiver<Filled>,
-        spent: Sender<Batch>,
+        spent: Sender<InputBatch>,
+        thread: ThreadId,
+        placement: Placement,
     },
 }
 
-impl Feed {
-    pub(super) fn new(mut reader: Reader, parsing: Parsing) -> Result<Self, Error> {
-        match parsing {
-            Parsing::Inline => return Ok(Self::Inline(Box::new(reader))),
-            Parsing::Beside => {
-                return Ok(Self::Beside {
-                    reader: Some(reader.into()),
-                    next: Box::default(),
-                    outcome: None,
-                    misses: 0,
-                });
-            }
-            Parsing::Ahead => {}
+impl BatchSource {
+    pub(super) fn new(mut reader: Reader, reads_ahead: bool) -> Result<Self, Error> {
+        if !reads_ahead {
+            return Ok(Self::Inline(Box::new(reader)));
         }
-        let (deliver, filled) = channel::bounded(AHEAD);
-        let (spent, recycled) = channel::bounded(AHEAD + 1);
+        let ((deliver, filled), (spent, recycled)) = (channel::bounded(AHEAD), channel::bounded(AHEAD + 1));
+        let (introduce, introduction) = channel::bounded(1);
         let read_ahead = move || {
-            for mut batch in std::iter::repeat_with(Batch::default).take(AHEAD).chain(recycled) {
+            _ = introduce.send(ThreadId::current());
+            for mut batch in std::iter::repeat_with(InputBatch::default).take(AHEAD - 1).chain(recycled) {
                 let outcome = reader.read(&mut batch);
                 let goes_on = outcome == Ok(true);
                 if deliver.send((batch, outcome)).is_err() || !goes_on {
@@ -78,40 +47,25 @@ impl Feed {
         // Never joined: it may be waiting on a pipe that has no end.
         let spawned = thread::Builder::new().name("reader".into()).spawn(read_ahead);
         spawned.map_err(|error| Error::new(format!("cannot start a thread: {error}")))?;
-        Ok(Self::Ahead { filled, spent })
-    }
-
-    /// Reads the next batch now, if that is how this feed works.
-    pub(super) fn prepare(&mut self) {
-        if let Self::Beside { reader: Some(reader), next, outcome: outcome @ None, .. } = self {
-            *outcome = Some(reader.read(next));
-        }
+        let thread = introduction.recv().map_err(|_| failure())?;
+        Ok(Self::Ahead { filled, spent, thread, placement: Placement::default() })
     }
 
     /// As [`Reader::read`], and tells the user the batch's warnings. `receive` does any waiting for
     /// the reading thread.
     pub(super) fn next(
         &mut self,
-        batch: &mut Batch,
+        batch: &mut InputBatch,
         receive: impl FnOnce(&Receiver<Filled>) -> Result<Filled, RecvError>,
     ) -> Result<bool, Error> {
-        if let Self::Beside { reader, outcome, misses, .. } = self {
-            *misses = if outcome.is_some() { 0 } else { *misses + 1 };
-            match reader.take_if(|_| *misses >= MISSES) {
-                Some(reader) => *self = Self::new(*reader, Parsing::Ahead)?,
-                None => self.prepare(),
-            }
-        }
         let outcome = match self {
             Self::Inline(reader) => reader.read(batch),
-            Self::Beside { next, outcome, .. } => {
-                std::mem::swap(batch, next);
-                outcome.take().expect("the batch has just been prepared")
-            }
-            Self::Ahead { filled, spent } => {
+            Self::Ahead { filled, spent, thread, placement } => {
                 // This fails once the thread has read to the end, and then needs no more batches.
-                let _ = spent.send(std::mem::take(batch));
-                let (next, outcome) = receive(filled).map_err(|_| Error::new("the reading thread failed"))?;
+                if spent.send(std::mem::take(batch)).is_ok() {
+                    placement.keep_apart([*thread].into_iter());
+                }
+                let (next, outcome) = receive(filled).map_err(|_| failure())?;
                 *batch = next;
                 outcome
             }
@@ -119,4 +73,8 @@ impl Feed {
         batch.warnings.iter().for_each(warn);
         outcome
     }
+}
+
+fn failure() -> Error {
+    Error::new("the reading thread failed")
 }

@@ -29,7 +29,7 @@ pub(super) struct Args {
 
     /// How the ends of an edge are drawn
     #[arg(long, value_enum, default_value = "uniform", help_heading = "The graph")]
-    model: Shape,
+    model: GraphFlags,
 
     /// Their ids run from 0. For payments they are accounts with text ids, and the default is 200000
     #[arg(long, value_name = "N", default_value_t = 1000, help_heading = "The graph")]
@@ -101,7 +101,7 @@ enum Spelling {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Shape {
+enum GraphFlags {
     Uniform,
     PowerLaw,
     Rmat,
@@ -118,9 +118,9 @@ fn share(text: &str) -> Result<f64, &'static str> {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let graph = Graph {
         model: match args.model {
-            Shape::Uniform => Model::Uniform,
-            Shape::PowerLaw => Model::power_law(args.vertices, args.exponent),
-            Shape::Rmat => Model::Rmat,
+            GraphFlags::Uniform => Model::Uniform,
+            GraphFlags::PowerLaw => Model::power_law(args.vertices, args.exponent),
+            GraphFlags::Rmat => Model::Rmat,
         },
         vertices: args.vertices,
         edges: args.edges,

@@ -41,7 +41,7 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    Run(Box<run::Args>),
+    Run(Box<run::RunArgs>),
     Replay(Box<replay::ReplayArgs>),
     #[cfg(feature = "kafka")]
     Serve(Box<serve::ServeArgs>),
@@ -63,6 +63,11 @@ pub(crate) fn main() -> ExitCode {
 }
 
 fn execute() -> Result<(), Failure> {
+    match std::env::var_os("MOTIFWATCH_TUNING") {
+        Some(name) if name == "small" => crate::tuning::use_small_thresholds(),
+        Some(_) => return Err(Failure::usage("MOTIFWATCH_TUNING can only be `small`, which is for tests")),
+        None => {}
+    }
     let matches = config::parse(command(), std::env::args_os().collect(), &std::env::vars_os().collect())?;
     match Cli::from_arg_matches(&matches).map_err(Failure::usage)?.command {
         Command::Run(args) => run::run(*args),

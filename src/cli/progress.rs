@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 
-use crate::format::{Batch, Reader};
+use crate::format::{InputBatch, Reader};
 
 const SHOW_AFTER: Duration = Duration::from_millis(500);
 
@@ -41,7 +41,7 @@ impl ProgressMeter {
         progress
     }
 
-    pub(super) fn advance(&mut self, done: &Batch) {
+    pub(super) fn advance(&mut self, done: &InputBatch) {
         let Some(size) = self.size.filter(|_| self.began.elapsed() > SHOW_AFTER) else { return };
         let new_bar = || {
             let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left");

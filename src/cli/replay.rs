@@ -80,12 +80,12 @@ pub(super) fn run(args: ReplayArgs) -> Result<(), Failure> {
     again.expect_properties(&properties);
 
     // The graph's files may be pipes, so one reading has to serve both monitors.
-    let mut scout = Monitor::new(settings.clone());
+    let mut profiler = Monitor::new(settings.clone());
     let mut monitor = Monitor::new(settings.clone()).with_device(args.engine.backend.device()?);
-    let skipped = setup.feed(|events| scout.load(events).and(monitor.load(events)))?;
-    let profile = profile(&mut scout, stream, args.on_error)?;
-    warn_of_surprises(&scout, skipped);
-    drop(scout);
+    let skipped = setup.feed(|events| profiler.load(events).and(monitor.load(events)))?;
+    let profile = profile(&mut profiler, stream, args.on_error)?;
+    warn_of_surprises(&profiler, skipped);
+    drop(profiler);
     if profile.events == 0 {
         return Err(Error::new("the stream has no event to replay").into());
     }

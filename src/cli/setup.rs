@@ -8,14 +8,17 @@ use std::thread;
 use crossbeam::channel::Receiver;
 
 use super::Failure;
-use super::feed::{Feed, Parsing};
+use super::feed::BatchSource;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::progress::ProgressMeter;
-use crate::format::{self, Batch, Format, ReadOptions, Reader};
+use crate::format::{self, Format, InputBatch, ReadOptions, Reader};
 use crate::graph::Text;
-use crate::monitor::{Op, Settings, Terse};
+use crate::monitor::{EventBatch, Op, Settings};
 use crate::pattern::Query;
 use crate::{Error, Event, Monitor, Pattern};
+
+/// Takes a rejected event's index and the cause, and says whether to go on.
+type OnRejected<'a> = &'a mut dyn FnMut(usize, Error) -> Result<(), Error>;
 
 /// Everything that comes before the stream. The fields may be changed before loading.
 pub(super) struct Setup {
@@ -90,9 +93,8 @@ impl Setup {
     }
 
     /// Loads the patterns and then the graph. Returns how many bad lines were skipped.
-    pub(super) fn fill(mut self, monitor: &mut Monitor) -> Result<u64, Failure> {
-        self.inputs.iter_mut().for_each(Reader::allow_terse);
-        self.hand_over(monitor, Monitor::load_terse, Monitor::load)
+    pub(super) fn fill(self, monitor: &mut Monitor) -> Result<u64, Failure> {
+        self.hand_over(|batch, rejected| monitor.load_batch(batch, rejected))
     }
 
     /// As [`Setup::fill`], for something that acts like [`Monitor::load`].
@@ -100,32 +102,37 @@ impl Setup {
         self,
         mut load: impl FnMut(&[Event]) -> Result<(), (usize, Error)>,
     ) -> Result<u64, Failure> {
-        self.hand_over(&mut load, |_, _| {}, |load, events| load(events))
+        self.hand_over(|batch, rejected| {
+            let (events, mut start) = (batch.to_events(), 0);
+            while let Err((index, cause)) = load(&events[start..]) {
+                rejected(start + index, cause)?;
+                start += index + 1;
+            }
+            Ok(())
+        })
     }
 
-    fn hand_over<T>(
+    fn hand_over(
         self,
-        target: &mut T,
-        load_terse: impl Fn(&mut T, &Terse),
-        load: impl Fn(&mut T, &[Event]) -> Result<(), (usize, Error)>,
+        mut load: impl FnMut(&EventBatch, OnRejected<'_>) -> Result<(), Error>,
     ) -> Result<u64, Failure> {
+        let mut puts = EventBatch::default();
         for (name, Pattern { query, semantics, distinct }) in self.patterns {
             let (semantics, distinct) = (Some(semantics), Some(distinct));
             let put = Op::PutPattern { name, query: query.into(), semantics, distinct };
-            load(target, &[put.into()]).map_err(|(_, cause)| cause)?;
+            puts.clear();
+            puts.push(&put.into());
+            load(&puts, &mut |_, cause| Err(cause))?;
         }
-        let (mut batch, mut skipped) = (Batch::default(), 0);
+        let (mut batch, mut skipped) = (InputBatch::default(), 0);
         for reader in self.inputs {
             let mut progress = ProgressMeter::new(&reader);
-            let mut feed = Feed::new(reader, Parsing::for_threads(self.settings.threads))?;
+            let mut feed = BatchSource::new(reader, self.settings.threads > 1)?;
             while feed.next(&mut batch, Receiver::recv)? {
-                load_terse(target, &batch.terse);
-                let mut start = 0;
-                while let Err((index, cause)) = load(target, &batch.events[start..]) {
-                    self.on_error.reject(cause.at(batch.place(start + index)))?;
-                    start += index + 1;
+                load(&batch.events, &mut |index, cause| {
                     skipped += 1;
-                }
+                    self.on_error.reject(cause.at(batch.place(index)))
+                })?;
                 progress.advance(&batch);
             }
         }

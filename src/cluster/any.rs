@@ -10,7 +10,9 @@ use super::leader::ClusterSnapshot;
 use super::{leader::Leader, pool::WorkerPool};
 #[cfg(feature = "kafka")]
 use crate::monitor::{Budget, Detail, Progress, Snapshot};
-use crate::monitor::{Device, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage};
+use crate::monitor::{
+    Device, EventBatch, Initial, Page, PageRequest, PatternStatus, Settings, Sink, Status, Usage,
+};
 use crate::{Error, Event, Monitor};
 
 /// Where the graph is kept.
@@ -89,6 +91,14 @@ impl AnyMonitor {
 
     pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
         either!(self.process(events, sink))
+    }
+
+    pub(crate) fn process_batch(&mut self, batch: &EventBatch, sink: &mut dyn Sink) -> Result<(), Error> {
+        match self {
+            Self::Local(monitor) => monitor.process_batch(batch, sink),
+            #[cfg(feature = "cluster")]
+            Self::Cluster(leader) => leader.process(&batch.to_events(), sink),
+        }
     }
 
     pub(crate) fn local_mut(&mut self) -> Option<&mut Monitor> {

@@ -2,13 +2,13 @@
 
 use std::io::{self, Read};
 
-use super::{Batch, Format, ReadOptions, Reader, graph, json, parse_query, write_event};
+use super::{Format, InputBatch, ReadOptions, Reader, graph, json, parse_query, significant, write_event};
 use crate::monitor::Op;
 use crate::{Error, Event, Pattern, Semantics};
 
 /// All that a reader made of an input.
 #[derive(Debug, Default, PartialEq)]
-pub(super) struct Outcome {
+pub(super) struct ReadOutcome {
     /// Each with its place.
     pub(super) events: Vec<(String, Event)>,
     pub(super) warnings: Vec<String>,
@@ -25,41 +25,21 @@ impl Read for Trickle {
     }
 }
 
-pub(super) fn read_in_steps(bytes: &[u8], step: usize, options: ReadOptions) -> Outcome {
+pub(super) fn read_in_steps(bytes: &[u8], step: usize, options: ReadOptions) -> ReadOutcome {
     let mut reader = Reader::new("in", Trickle(io::Cursor::new(bytes.to_vec()), step), options);
-    let (mut outcome, mut batch) = (Outcome::default(), Batch::default());
+    let (mut outcome, mut batch) = (ReadOutcome::default(), InputBatch::default());
     while reader.read(&mut batch).map_err(|error| outcome.failure = Some(error)) == Ok(true) {
-        outcome
-            .events
-            .extend(batch.events.iter().enumerate().map(|(at, event)| (batch.place(at), event.clone())));
+        outcome.events.extend(
+            batch.events.to_events().into_iter().enumerate().map(|(at, event)| (batch.place(at), event)),
+        );
         outcome.warnings.append(&mut batch.warnings);
     }
     outcome
 }
 
-/// The events of a reader that may give terse ones, and the places of the others.
-fn read_tersely(bytes: &[u8], step: usize, options: ReadOptions) -> Vec<(Option<String>, Event)> {
-    let mut reader = Reader::new("in", Trickle(io::Cursor::new(bytes.to_vec()), step), options);
-    let (mut events, mut batch) = (Vec::new(), Batch::default());
-    reader.allow_terse();
-    while reader.read(&mut batch) == Ok(true) {
-        events.extend((0..batch.terse.len()).map(|at| (None, batch.terse.event(at))));
-        events.extend(
-            batch.events.iter().enumerate().map(|(at, event)| (Some(batch.place(at)), event.clone())),
-        );
-    }
-    events
-}
-
-/// Reads the input, and checks that each event survives being terse, and being written as JSON.
+/// Reads the input, and checks that each event survives being written as JSON.
 fn read(bytes: &[u8], step: usize, format: Option<Format>) -> Vec<(String, Event)> {
-    let options = ReadOptions { format, ..ReadOptions::default() };
-    let (events, again) =
-        (read_in_steps(bytes, step, options.clone()).events, read_tersely(bytes, step, options));
-    assert_eq!(events.len(), again.len());
-    for ((place, event), (same_place, same)) in events.iter().zip(&again) {
-        assert!(event == same && same_place.as_ref().is_none_or(|same| same == place), "{place}: {same:?}");
-    }
+    let events = read_in_steps(bytes, step, ReadOptions { format, ..ReadOptions::default() }).events;
     for (_, event) in &events {
         let mut json = Vec::new();
         if write_event(event, &mut json).is_ok() {
@@ -79,7 +59,15 @@ fn read_both_ways(bytes: &[u8], format: Format) -> Vec<(String, Event)> {
 
 /// The fast path accepts only what the general one does.
 pub fn json_lines(bytes: &[u8]) {
-    read_both_ways(bytes, Format::Jsonl);
+    let events = read_both_ways(bytes, Format::Jsonl);
+    let text = str::from_utf8(bytes).ok().filter(|text| !text.contains(['\0', '\r']));
+    for (place, event) in &events {
+        let line =
+            text.and_then(|text| text.lines().nth(place.strip_prefix("in:")?.parse::<usize>().ok()? - 1));
+        if let Some(general) = line.and_then(significant).map(json::parse) {
+            assert_eq!(*event, general.unwrap_or_else(|cause| Op::Malformed(cause).into()), "{place}");
+        }
+    }
     let text = String::from_utf8_lossy(bytes);
     if let Some((event, length)) = json::parse_plain(&text) {
         assert_eq!(json::parse(&text[..length]), Ok(event), "{text}");

@@ -8,8 +8,8 @@ use std::io::{self, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::lines::CHUNK;
 use super::source::Bytes;
+use super::source::CHUNK;
 use crate::Error;
 
 /// How the lines that come out of [`transcode`] are to be read.

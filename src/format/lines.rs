@@ -10,11 +10,8 @@ use memchr::{memchr, memchr_iter, memrchr};
 
 use super::MAX_LINE;
 use super::encoding::{self, Charset};
-use super::source::{self, Bytes, Counted, Input};
+use super::source::{self, Bytes, CHUNK, Counted, Input};
 use crate::Error;
-
-/// How much is read at once, which is also how far a guess can look ahead.
-pub(super) const CHUNK: usize = 64 << 10;
 
 /// What [`Lines::refill`] found.
 pub(super) enum Fill {

@@ -21,7 +21,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use batch::Batch;
+pub(crate) use batch::InputBatch;
 pub(crate) use delta::{DeltaEncoder, DeltaWriter, Source};
 pub(crate) use json::write_event;
 pub(crate) use lines::read_text;

@@ -69,16 +69,6 @@ impl FromStr for Format {
 #[derive(Clone, Debug)]
 pub(crate) struct Columns(pub(super) Vec<String>);
 
-impl FromStr for Columns {
-    type Err = Error;
-
-    fn from_str(names: &str) -> Result<Self, Error> {
-        let names: Vec<_> = names.split(',').map(|name| name.trim().to_owned()).collect();
-        super::table::check_columns(&names)?;
-        Ok(Self(names))
-    }
-}
-
 /// What stands between the fields of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Delimiter {

@@ -5,16 +5,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::batch::MAX_TERSE;
 use super::lines::{Fill, Lines};
 use super::source::Input;
 use super::table::{NEVER_CLOSES, Table};
-use super::{Batch, Format, ReadOptions, graph, guess, json, significant};
+use super::{Format, InputBatch, ReadOptions, graph, guess, json, significant};
 use crate::Error;
 use crate::graph::Text;
-
-/// A batch of long lines is cut off after about this much text.
-const MAX_BATCH_BYTES: usize = 2 << 20;
+use crate::tuning::tuning;
 
 enum Parser {
     Jsonl,
@@ -32,8 +29,9 @@ pub(crate) struct Reader {
     parser: Option<Parser>,
     /// A leading comment said that a row of counts comes first.
     matrix_market: bool,
-    /// How many terse events the next batch may have.
-    terse_room: usize,
+    /// How many events the next batch may have, and any batch. The first ones have few, so that other threads get work soon.
+    next_batch: usize,
+    largest_batch: usize,
     /// A bad line that [`Reader::format`] came across.
     held: Option<Error>,
     /// What ended the input, to be reported after the events before it.
@@ -71,7 +69,8 @@ impl Reader {
             lines,
             parser: None,
             matrix_market: false,
-            terse_room: 0,
+            next_batch: tuning().batch_events.div_ceil(32),
+            largest_batch: tuning().batch_events,
             held: None,
             failure: None,
         }
@@ -92,9 +91,9 @@ impl Reader {
         self.options.properties = names.to_vec();
     }
 
-    /// Lets batches have [`Batch::terse`] events. The first ones have few, so that other threads get work soon.
-    pub(crate) fn allow_terse(&mut self) {
-        self.terse_room = MAX_TERSE.div_ceil(32);
+    /// For a caller that has other things to do between batches.
+    pub(crate) fn keep_batches_short(&mut self) {
+        self.largest_batch = self.next_batch * 2;
     }
 
     /// Waits for the first line unless the format was named, and loses no event. `None` if the
@@ -112,9 +111,9 @@ impl Reader {
 
     /// Replaces the contents of `batch` with the events that are at hand, waiting only for the
     /// first. False at the end of the input. An error names its place, and ends the input.
-    pub(crate) fn read(&mut self, batch: &mut Batch) -> Result<bool, Error> {
-        batch.reset(&self.name, self.terse_room);
-        self.terse_room = MAX_TERSE.min(self.terse_room * 4);
+    pub(crate) fn read(&mut self, batch: &mut InputBatch) -> Result<bool, Error> {
+        batch.reset(&self.name, self.next_batch);
+        self.next_batch = self.largest_batch.min(self.next_batch * 4);
         if self.failure.is_none() {
             self.failure = self.fill(batch).err();
         }
@@ -128,7 +127,7 @@ impl Reader {
         Ok(true)
     }
 
-    fn fill(&mut self, batch: &mut Batch) -> Result<(), Error> {
+    fn fill(&mut self, batch: &mut InputBatch) -> Result<(), Error> {
         if let Some(cause) = self.held.take() {
             batch.push_parsed(self.lines.number(), Err(cause));
             return Ok(());
@@ -149,7 +148,7 @@ impl Reader {
                     .map_err(|(line, cause)| cause.at(format_args!("{}:{line}", self.name)))?,
             }
             let may_wait = self.size.is_none();
-            if batch.is_full() || (!batch.is_empty() && (may_wait || bytes > MAX_BATCH_BYTES)) {
+            if batch.is_full() || (!batch.is_empty() && (may_wait || bytes > tuning().batch_bytes)) {
                 return Ok(());
             }
             let fill = self.refill()?;

@@ -11,6 +11,9 @@ use flate2::read::MultiGzDecoder;
 
 pub(super) type Bytes = Box<dyn Read + Send>;
 
+/// How much is read at once, which is also how far a guess can look ahead.
+pub(super) const CHUNK: usize = 64 << 10;
+
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(20);
 
 /// What people pass by mistake, by its first bytes.
@@ -126,7 +129,7 @@ pub(super) fn unpack(bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
 /// so that a guess made from one read sees as much as it would have without the peek.
 fn peek(mut bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
     const HEAD: usize = 8;
-    let mut taken = vec![0; super::lines::CHUNK];
+    let mut taken = vec![0; CHUNK];
     let mut length = 0;
     while length < HEAD && !(length >= 4 && taken[..length].iter().any(|byte| b"\r\n".contains(byte))) {
         match bytes.read(&mut taken[length..]) {

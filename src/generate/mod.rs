@@ -1,6 +1,6 @@
 //! Seeded synthetic graphs, streams, patterns and payments.
 //!
-//! Edge `i` is a function of the seed and `i` alone, and so is the label of vertex `i`. Nothing is
+//! GeneratedEdge `i` is a function of the seed and `i` alone, and so is the label of vertex `i`. Nothing is
 //! stored: a stream can remove an edge, and a walk can follow one, by working it out again.
 
 mod pattern;
@@ -56,7 +56,7 @@ pub(crate) struct Graph {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Edge {
+struct GeneratedEdge {
     src: u32,
     dst: u32,
     label: Option<u32>,
@@ -64,8 +64,8 @@ struct Edge {
 
 /// Keeps the random numbers for different things apart.
 #[derive(Clone, Copy)]
-enum Purpose {
-    Edge,
+enum RandomStream {
+    GeneratedEdge,
     VertexLabel,
     EdgeLabel,
     Stream,
@@ -73,34 +73,38 @@ enum Purpose {
     Payee,
 }
 
-fn rng(seed: u64, purpose: Purpose, index: u64) -> Rng {
+fn rng(seed: u64, purpose: RandomStream, index: u64) -> Rng {
     // Neighbouring seeds give related numbers, so each part is scrambled before the next joins.
     let scramble = |seed: u64, part: u64| Rng::with_seed(seed ^ part).u64(..);
     Rng::with_seed([seed, purpose as u64, index].into_iter().fold(0, scramble))
 }
 
 impl Graph {
-    fn rng(&self, purpose: Purpose, index: u64) -> Rng {
+    fn rng(&self, purpose: RandomStream, index: u64) -> Rng {
         rng(self.seed, purpose, index)
     }
 
-    fn label(&self, purpose: Purpose, index: u64, labels: u32) -> Option<u32> {
+    fn label(&self, purpose: RandomStream, index: u64, labels: u32) -> Option<u32> {
         (labels > 0).then(|| self.rng(purpose, index).u32(..labels))
     }
 
     fn vertex_label(&self, vertex: u32) -> Option<u32> {
-        self.label(Purpose::VertexLabel, vertex.into(), self.vertex_labels)
+        self.label(RandomStream::VertexLabel, vertex.into(), self.vertex_labels)
     }
 
-    fn edge(&self, index: u64) -> Edge {
-        let mut rng = self.rng(Purpose::Edge, index);
+    fn edge(&self, index: u64) -> GeneratedEdge {
+        let mut rng = self.rng(RandomStream::GeneratedEdge, index);
         loop {
             let [a, b] = self.ranks(&mut rng);
             if a != b && a.max(b) < self.vertices {
                 let (src, dst) = (self.scatter(a), self.scatter(b));
                 // One pair has one label, so that drawing it twice never makes parallel edges.
                 let pair = u64::from(src.min(dst)) << 32 | u64::from(src.max(dst));
-                return Edge { src, dst, label: self.label(Purpose::EdgeLabel, pair, self.edge_labels) };
+                return GeneratedEdge {
+                    src,
+                    dst,
+                    label: self.label(RandomStream::EdgeLabel, pair, self.edge_labels),
+                };
             }
         }
     }
@@ -140,7 +144,7 @@ mod tests {
 
     fn largest_degree(graph: &Graph) -> u32 {
         let mut degrees = vec![0; graph.vertices as usize];
-        for Edge { src, dst, .. } in (0..graph.edges).map(|index| graph.edge(index)) {
+        for GeneratedEdge { src, dst, .. } in (0..graph.edges).map(|index| graph.edge(index)) {
             assert_ne!(src, dst);
             degrees[src as usize] += 1;
             degrees[dst as usize] += 1;

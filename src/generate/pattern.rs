@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::write::text;
-use super::{Edge, Graph, Purpose};
+use super::{GeneratedEdge, Graph, RandomStream};
 use crate::Error;
 use crate::graph::Text;
 use crate::pattern::Query;
@@ -16,7 +16,7 @@ const ATTEMPTS: usize = 16;
 /// Vertices are numbered in the order in which the walk reached them.
 pub(crate) struct Drawn {
     labels: Vec<Option<u32>>,
-    edges: Vec<Edge>,
+    edges: Vec<GeneratedEdge>,
 }
 
 /// Goes over the graph's edges once for each vertex of the pattern, and keeps only the edges of the
@@ -27,7 +27,7 @@ pub(crate) fn draw_pattern(
     extra_edges: usize,
     draw: u64,
 ) -> Result<Drawn, Error> {
-    let mut rng = graph.rng(Purpose::Walk, draw);
+    let mut rng = graph.rng(RandomStream::Walk, draw);
     let attempts = if graph.edges == 0 { 0 } else { ATTEMPTS };
     (0..attempts).find_map(|_| walk(graph, size, extra_edges, &mut rng)).ok_or_else(|| {
         Error::new(format!(
@@ -39,11 +39,11 @@ pub(crate) fn draw_pattern(
 fn walk(graph: &Graph, size: usize, extra_edges: usize, rng: &mut Rng) -> Option<Drawn> {
     let mut visited = vec![graph.edge(rng.u64(..graph.edges)).src];
     // For each vertex next to the visited ones, an edge to each of them that it touches.
-    let mut frontier = BTreeMap::<u32, Vec<Edge>>::new();
+    let mut frontier = BTreeMap::<u32, Vec<GeneratedEdge>>::new();
     let mut edges = Vec::new();
     while visited.len() < size {
         let here = *visited.last()?;
-        let touches = |edge: &Edge| edge.src == here || edge.dst == here;
+        let touches = |edge: &GeneratedEdge| edge.src == here || edge.dst == here;
         for edge in (0..graph.edges).map(|index| graph.edge(index)).filter(touches) {
             let other = edge.src ^ edge.dst ^ here;
             if !visited.contains(&other) {
@@ -56,7 +56,7 @@ fn walk(graph: &Graph, size: usize, extra_edges: usize, rng: &mut Rng) -> Option
         // A sparse graph has few short cycles, so the walk takes any that it still needs. Otherwise
         // it steps on from here, or from an earlier vertex if this is a dead end.
         let spare = extra_edges - (edges.len() + 1 - visited.len());
-        let merit = |links: &Vec<Edge>| ((links.len() - 1).min(spare), links.iter().any(touches));
+        let merit = |links: &Vec<GeneratedEdge>| ((links.len() - 1).min(spare), links.iter().any(touches));
         let best = frontier.values().map(merit).max()?;
         let choices: Vec<_> =
             frontier.iter().filter(|(_, links)| merit(links) == best).map(|(&id, _)| id).collect();
@@ -65,7 +65,8 @@ fn walk(graph: &Graph, size: usize, extra_edges: usize, rng: &mut Rng) -> Option
         visited.push(next);
     }
     let number = |vertex| visited.iter().position(|&other| other == vertex).map(|at| at as u32);
-    let renumber = |edge: Edge| Some(Edge { src: number(edge.src)?, dst: number(edge.dst)?, ..edge });
+    let renumber =
+        |edge: GeneratedEdge| Some(GeneratedEdge { src: number(edge.src)?, dst: number(edge.dst)?, ..edge });
     let labels = visited.iter().map(|&vertex| graph.vertex_label(vertex)).collect();
     Some(Drawn { labels, edges: edges.into_iter().map(renumber).collect::<Option<_>>()? })
 }

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use super::{Clock, Purpose, rng};
+use super::{Clock, RandomStream, rng};
 
 const EXCHANGES: u32 = 8;
 const ACCOUNTS_PER_MERCHANT: u32 = 50;
@@ -44,7 +44,7 @@ impl Payments {
         Self {
             seed,
             clock,
-            rng: rng(seed, Purpose::Stream, 0),
+            rng: rng(seed, RandomStream::Stream, 0),
             merchants: EXCHANGES..first_person,
             people: first_person..accounts,
             hops: BinaryHeap::new(),
@@ -126,7 +126,7 @@ impl Payments {
     /// A merchant or a neighbour. Neighbours share payees, so some rings form by chance.
     fn regular_payee(&mut self, person: u32) -> u32 {
         let which = self.rng.u32(..REGULAR_PAYEES).min(self.rng.u32(..REGULAR_PAYEES));
-        let mut habit = rng(self.seed, Purpose::Payee, u64::from(person) << 32 | u64::from(which));
+        let mut habit = rng(self.seed, RandomStream::Payee, u64::from(person) << 32 | u64::from(which));
         if habit.bool() {
             return popular(&self.merchants, &mut habit);
         }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Edge, Graph, Purpose};
+use super::{GeneratedEdge, Graph, RandomStream};
 use crate::Event;
 use crate::format::{self, Format};
 use crate::graph::{Text, Timestamp};
@@ -47,7 +47,7 @@ impl<'a, W: Write> Writer<'a, W> {
             // No graph comes before this stream to give the vertices their labels.
             self.vertices()?;
         }
-        let mut rng = self.graph.rng(Purpose::Stream, 0);
+        let mut rng = self.graph.rng(RandomStream::Stream, 0);
         let mut live = 0..self.graph.edges;
         for event in 0..events {
             let removed = if rng.f64() < removals { live.next() } else { None };
@@ -87,7 +87,7 @@ impl<'a, W: Write> Writer<'a, W> {
 
     /// `sign` is `None` outside a stream.
     fn edge(&mut self, sign: Option<Sign>, index: u64, ts: Option<i64>) -> io::Result<()> {
-        let Edge { src, dst, label } = self.graph.edge(index);
+        let GeneratedEdge { src, dst, label } = self.graph.edge(index);
         let removes = sign == Some(Sign::Remove);
         match self.format {
             Format::Graph => {

@@ -1,37 +1,34 @@
-//! Each vertex's entries for the pairs that it is in.
+//! Each vertex's entries for its bare edges.
 
 use std::cmp::Ordering;
 
+use super::list::Stage;
 use super::moves::Item;
 use super::paged::PAGE;
 use super::{LabelId, Lists, Purpose, VertexId};
+use crate::tuning::tuning;
 
 pub(super) const INCOMING: u8 = 0x80;
-/// In place of a label: the pair's edges are kept elsewhere.
-pub(super) const BUNDLED: u8 = 0x7f;
-
-/// An entry for a neighbour below this fits in four bytes. Tests have vertices on both sides of it.
-const NEAR: VertexId = if cfg!(test) { 5 } else { 1 << 24 };
 
 /// One end's entry for a pair. Sorts by neighbour, then direction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C, packed)]
-pub(crate) struct Entry {
+pub(crate) struct BareEntry {
     pub(super) neighbour: VertexId,
     pub(super) tag: u8,
 }
 
-impl Item for Entry {}
+impl Item for BareEntry {}
 
 /// As one number, so that a comparison has no branch.
-impl Ord for Entry {
+impl Ord for BareEntry {
     #[inline(always)]
     fn cmp(&self, other: &Self) -> Ordering {
         self.key().cmp(&other.key())
     }
 }
 
-impl PartialOrd for Entry {
+impl PartialOrd for BareEntry {
     #[inline(always)]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
@@ -43,7 +40,7 @@ impl PartialOrd for Entry {
     }
 }
 
-impl Entry {
+impl BareEntry {
     #[inline(always)]
     pub(super) fn key(self) -> u64 {
         u64::from(self.neighbour) << 8 | u64::from(self.tag)
@@ -57,7 +54,7 @@ impl Entry {
 
     #[inline(always)]
     fn short_key(self) -> Option<u32> {
-        (self.neighbour < NEAR).then_some(self.key() as u32)
+        (self.neighbour < tuning().near_vertices).then_some(self.key() as u32)
     }
 
     /// The least entry that there could be for the same pair.
@@ -82,11 +79,9 @@ impl Entry {
         self.tag & INCOMING != 0
     }
 
-    /// The label of the pair's edge, if it has only one and that one is bare.
     #[inline]
-    pub(crate) fn bare_label(self) -> Option<LabelId> {
-        let code = self.tag & !INCOMING;
-        (code != BUNDLED).then_some(code.into())
+    pub(crate) fn label(self) -> LabelId {
+        (self.tag & !INCOMING).into()
     }
 }
 
@@ -94,14 +89,14 @@ impl Entry {
 #[derive(Clone, Default)]
 pub(crate) struct Entries {
     near: Lists<u32>,
-    far: Lists<Entry>,
+    far: Lists<BareEntry>,
 }
 
 impl Entries {
     /// In order.
     #[inline]
-    pub(crate) fn of(&self, vertex: VertexId) -> impl Iterator<Item = Entry> + '_ {
-        self.near.get(vertex).iter().map(Entry::of_key).chain(self.far.get(vertex).iter())
+    pub(crate) fn of(&self, vertex: VertexId) -> impl Iterator<Item = BareEntry> + '_ {
+        self.near.get(vertex).iter().map(BareEntry::of_key).chain(self.far.get(vertex).iter())
     }
 
     /// As [`Entries::of`] with a filter, in loops tight enough for a scan of the whole graph.
@@ -110,10 +105,10 @@ impl Entries {
         &self,
         vertex: VertexId,
         wanted: impl Fn(VertexId) -> bool,
-        mut visit: impl FnMut(Entry),
+        mut visit: impl FnMut(BareEntry),
     ) {
         for keys in self.near.get(vertex).slices() {
-            for entry in keys.iter().copied().map(Entry::of_key) {
+            for entry in keys.iter().copied().map(BareEntry::of_key) {
                 if wanted(entry.neighbour) {
                     visit(entry);
                 }
@@ -131,21 +126,22 @@ impl Entries {
     }
 
     #[inline(always)]
-    pub(super) fn has_several(&self, vertex: VertexId) -> bool {
-        self.near.plain_len(vertex).is_some_and(|len| len > 1) || self.len_of(vertex) > 1
+    pub(super) fn has_any(&self, vertex: VertexId) -> bool {
+        self.near.plain_len(vertex).is_some_and(|len| len > 0) || self.len_of(vertex) > 0
     }
 
     /// Every entry and its vertex, in no particular order.
-    pub(super) fn iter(&self) -> impl Iterator<Item = (VertexId, Entry)> + '_ {
-        let near = self.near.iter().flat_map(|(v, list)| list.iter().map(move |key| (v, Entry::of_key(key))));
+    pub(super) fn iter(&self) -> impl Iterator<Item = (VertexId, BareEntry)> + '_ {
+        let near =
+            self.near.iter().flat_map(|(v, list)| list.iter().map(move |key| (v, BareEntry::of_key(key))));
         near.chain(self.far.iter().flat_map(|(v, list)| list.iter().map(move |entry| (v, entry))))
     }
 
     /// The vertex's entry for the same pair as `like`.
     #[inline]
-    pub(super) fn find(&self, vertex: VertexId, like: Entry) -> Option<Entry> {
+    pub(super) fn find(&self, vertex: VertexId, like: BareEntry) -> Option<BareEntry> {
         let found = match like.floor().short_key() {
-            Some(floor) => self.near.get(vertex).seek(floor).map(Entry::of_key),
+            Some(floor) => self.near.get(vertex).seek(floor).map(BareEntry::of_key),
             None => self.far.get(vertex).seek(like.floor()),
         };
         found.filter(|found| found.is_for_same_pair(like))
@@ -153,12 +149,12 @@ impl Entries {
 
     /// The error is the entry that the vertex already has for the pair.
     #[inline(always)]
-    pub(super) fn insert(&mut self, vertex: VertexId, entry: Entry) -> Result<(), Entry> {
-        let (floor, clash) = (entry.floor(), move |found: Entry| found.is_for_same_pair(entry));
+    pub(super) fn insert(&mut self, vertex: VertexId, entry: BareEntry) -> Result<(), BareEntry> {
+        let (floor, clash) = (entry.floor(), move |found: BareEntry| found.is_for_same_pair(entry));
         match entry.short_key() {
             Some(key) => {
-                let clash = move |found| clash(Entry::of_key(found));
-                self.near.insert_unless(vertex, floor.key() as u32, key, clash).map_err(Entry::of_key)
+                let clash = move |found| clash(BareEntry::of_key(found));
+                self.near.insert_unless(vertex, floor.key() as u32, key, clash).map_err(BareEntry::of_key)
             }
             None => self.far.insert_unless(vertex, floor, entry, clash),
         }
@@ -170,14 +166,14 @@ impl Entries {
     pub(super) fn remove(
         &mut self,
         vertex: VertexId,
-        like: Entry,
-        wanted: impl Fn(Entry) -> bool,
-    ) -> Option<Entry> {
-        let fits = move |found: Entry| found.is_for_same_pair(like) && wanted(found);
+        like: BareEntry,
+        wanted: impl Fn(BareEntry) -> bool,
+    ) -> Option<BareEntry> {
+        let fits = move |found: BareEntry| found.is_for_same_pair(like) && wanted(found);
         match like.floor().short_key() {
             Some(floor) => {
-                let removed = self.near.remove_if(vertex, floor, move |found| fits(Entry::of_key(found)));
-                removed.map(|(key, _)| Entry::of_key(key))
+                let removed = self.near.remove_if(vertex, floor, move |found| fits(BareEntry::of_key(found)));
+                removed.map(|(key, _)| BareEntry::of_key(key))
             }
             None => self.far.remove_if(vertex, like.floor(), fits).map(|(entry, _)| entry),
         }
@@ -185,7 +181,7 @@ impl Entries {
 
     /// Gives vertex `i` of the page the entries whose sorted keys are `keys[ends[i - 1]..ends[i]]`.
     pub(super) fn replace_page(&mut self, page: usize, keys: &[u64], ends: &[usize; PAGE]) {
-        let is_near = |key: u64| Entry::of_key(key).short_key().is_some();
+        let is_near = |key: u64| BareEntry::of_key(key).short_key().is_some();
         if keys.iter().all(|&key| is_near(key)) {
             return self.near.replace_page(page, &Vec::from_iter(keys.iter().map(|&key| key as u32)), ends);
         }
@@ -194,33 +190,21 @@ impl Entries {
             let list = &keys[std::mem::replace(&mut start, end)..end];
             let (low, high) = list.split_at(list.partition_point(|&key| is_near(key)));
             near.extend(low.iter().map(|&key| key as u32));
-            far.extend(high.iter().copied().map(Entry::of_key));
+            far.extend(high.iter().copied().map(BareEntry::of_key));
             (near.len(), far.len())
         });
         self.near.replace_page(page, &near, &both.map(|(end, _)| end));
         self.far.replace_page(page, &far, &both.map(|(_, end)| end));
     }
 
-    /// Starts loading the first of what a change to the pair will read at both its ends.
+    /// Starts loading what a change to the pair will read at both its ends.
     #[inline(always)]
-    pub(crate) fn prefetch_heads(&self, (v, w): (VertexId, VertexId)) {
+    pub(super) fn prefetch(&self, (v, w): (VertexId, VertexId), stage: Stage) {
         for (vertex, neighbour) in [(v, w), (w, v)] {
-            if neighbour < NEAR {
-                self.near.prefetch_head(vertex, Purpose::Change)
+            if neighbour < tuning().near_vertices {
+                self.near.prefetch(vertex, stage, Purpose::Change);
             } else {
-                self.far.prefetch_head(vertex, Purpose::Change)
-            }
-        }
-    }
-
-    /// Starts loading the rest, which needs the heads.
-    #[inline(always)]
-    pub(crate) fn prefetch_items(&self, (v, w): (VertexId, VertexId)) {
-        for (vertex, neighbour) in [(v, w), (w, v)] {
-            if neighbour < NEAR {
-                self.near.prefetch_items(vertex, Purpose::Change)
-            } else {
-                self.far.prefetch_items(vertex, Purpose::Change)
+                self.far.prefetch(vertex, stage, Purpose::Change);
             }
         }
     }

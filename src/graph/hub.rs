@@ -1,7 +1,6 @@
 //! The sorted list of a vertex with very many neighbours.
 
-/// Tests use tiny chunks so that small graphs split and merge them.
-const CHUNK: usize = if cfg!(test) { 4 } else { 256 };
+use crate::tuning::tuning;
 
 /// A sorted set cut into short chunks, so that an update moves one chunk, not the whole list.
 #[derive(Clone, Debug)]
@@ -16,7 +15,7 @@ pub(crate) struct Hub<T> {
 impl<T: Copy + Ord> Hub<T> {
     /// `sorted` must not be empty.
     pub(super) fn new(sorted: &[T]) -> Self {
-        let chunks: Vec<Vec<T>> = sorted.chunks(CHUNK * 3 / 4).map(<[T]>::to_vec).collect();
+        let chunks: Vec<Vec<T>> = sorted.chunks(tuning().hub_chunk * 3 / 4).map(<[T]>::to_vec).collect();
         let lasts = chunks.iter().map(|chunk| chunk[chunk.len() - 1]).collect();
         Self { chunks, lasts, len: sorted.len() }
     }
@@ -44,15 +43,15 @@ impl<T: Copy + Ord> Hub<T> {
         let chunk = &mut self.chunks[index];
         let Err(at) = chunk.binary_search(&item) else { return false };
         if chunk.len() == chunk.capacity() {
-            chunk.reserve_exact(CHUNK / 4);
+            chunk.reserve_exact(tuning().hub_chunk / 4);
         }
         chunk.insert(at, item);
         self.lasts[index] = self.lasts[index].max(item);
         self.len += 1;
-        if chunk.len() >= CHUNK {
-            let upper = chunk.split_off(CHUNK / 2);
+        if chunk.len() >= tuning().hub_chunk {
+            let upper = chunk.split_off(tuning().hub_chunk / 2);
             chunk.shrink_to_fit();
-            self.lasts.insert(index, chunk[CHUNK / 2 - 1]);
+            self.lasts.insert(index, chunk[tuning().hub_chunk / 2 - 1]);
             self.chunks.insert(index + 1, upper);
         }
         true

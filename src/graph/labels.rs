@@ -9,7 +9,7 @@ pub(crate) type LabelId = u32;
 /// The label of an element that has none.
 pub(crate) const UNLABELLED: LabelId = 0;
 
-/// The labels of vertices, or those of edges. A label keeps its number for good.
+/// The labels of vertices, those of edges, or property keys. Each keeps its number for good.
 #[derive(Clone, Default)]
 pub(crate) struct Labels {
     ids: HashMap<Text, LabelId>,
@@ -53,6 +53,18 @@ impl Labels {
 
     pub(crate) fn text(&self, id: LabelId) -> Option<&Text> {
         Some(&self.texts[(id as usize).checked_sub(1)?].0)
+    }
+
+    /// Each label in order, and whether the data has had it.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&Text, bool)> {
+        self.texts.iter().map(|(text, seen)| (text, *seen))
+    }
+
+    pub(super) fn clear(&mut self) {
+        if !self.texts.is_empty() {
+            self.ids.clear();
+            self.texts.clear();
+        }
     }
 
     /// The labels that the data has had.

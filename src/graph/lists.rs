@@ -5,90 +5,30 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use parking_lot::Mutex;
 
 use super::VertexId;
-use super::hub::Hub;
+use super::list::{List, Purpose, Stage};
 use super::moves::Item;
-use super::page::Page;
+use super::page::ListPage;
 use super::paged::{PAGE, ensure, locate};
+use crate::tuning::tuning;
 use crate::workers::Workers;
-
-/// Fewer pages than this are built by the calling thread alone.
-const PARALLEL_PAGES: usize = if cfg!(test) { 1 } else { 8 };
-
-/// What a list is being prefetched for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    Search,
-    Change,
-}
-
-/// One vertex's list.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum List<'a, T> {
-    Flat(&'a [T]),
-    Hub(&'a Hub<T>),
-}
-
-impl<'a, T: Copy + Ord> List<'a, T> {
-    #[inline]
-    pub(crate) fn len(self) -> usize {
-        match self {
-            Self::Flat(items) => items.len(),
-            Self::Hub(hub) => hub.len(),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn is_empty(self) -> bool {
-        self.len() == 0
-    }
-
-    /// The first item that is not less than `key`.
-    #[inline]
-    pub(crate) fn seek(self, key: T) -> Option<T> {
-        match self {
-            Self::Flat(items) => items.get(items.partition_point(|&item| item < key)).copied(),
-            Self::Hub(hub) => hub.seek(key),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn contains(self, item: T) -> bool {
-        self.seek(item) == Some(item)
-    }
-
-    /// The items in order, as one or more slices.
-    #[inline]
-    pub(crate) fn slices(self) -> impl Iterator<Item = &'a [T]> {
-        let (flat, chunks): (_, &[Vec<T>]) = match self {
-            Self::Flat(items) => (Some(items), &[]),
-            Self::Hub(hub) => (None, hub.chunks()),
-        };
-        flat.into_iter().chain(chunks.iter().map(Vec::as_slice))
-    }
-
-    #[inline]
-    pub(crate) fn iter(self) -> impl Iterator<Item = T> + 'a {
-        self.slices().flatten().copied()
-    }
-}
 
 /// A sorted set of `T` for every vertex.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Lists<T: Item> {
-    pages: Vec<Option<Page<T>>>,
+    pages: Vec<Option<ListPage<T>>>,
 }
 
 impl<T: Item> Lists<T> {
     #[inline(always)]
-    fn page(&self, vertex: VertexId) -> Option<(&Page<T>, usize)> {
+    fn page(&self, vertex: VertexId) -> Option<(&ListPage<T>, usize)> {
         let (page, at) = locate(vertex);
         Some((self.pages.get(page)?.as_ref()?, at))
     }
 
     #[inline(always)]
-    fn page_mut(&mut self, vertex: VertexId) -> (&mut Page<T>, usize) {
+    fn page_mut(&mut self, vertex: VertexId) -> (&mut ListPage<T>, usize) {
         let (page, at) = locate(vertex);
-        (ensure(&mut self.pages, page, Page::empty), at)
+        (ensure(&mut self.pages, page, ListPage::empty), at)
     }
 
     #[inline(always)]
@@ -117,18 +57,12 @@ impl<T: Item> Lists<T> {
         page.set_marked(at, marked);
     }
 
-    /// The first of two prefetches: the second needs what this one loads.
     #[inline(always)]
-    pub(crate) fn prefetch_head(&self, vertex: VertexId, purpose: Purpose) {
-        if let Some((page, at)) = self.page(vertex) {
-            page.prefetch_head(at, purpose);
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn prefetch_items(&self, vertex: VertexId, purpose: Purpose) {
-        if let Some((page, at)) = self.page(vertex) {
-            page.prefetch_items(at, purpose);
+    pub(crate) fn prefetch(&self, vertex: VertexId, stage: Stage, purpose: Purpose) {
+        match (self.page(vertex), stage) {
+            (Some((page, at)), Stage::Heads) => page.prefetch_head(at, purpose),
+            (Some((page, at)), Stage::Items) => page.prefetch_items(at, purpose),
+            (None, _) => {}
         }
     }
 
@@ -138,7 +72,7 @@ impl<T: Item> Lists<T> {
         self.insert_unless(vertex, item, item, move |next| next == item).ok()
     }
 
-    /// See [`Page::insert`].
+    /// See [`ListPage::insert`].
     #[inline(always)]
     pub(super) fn insert_unless(
         &mut self,
@@ -157,7 +91,7 @@ impl<T: Item> Lists<T> {
         self.remove_if(vertex, item, move |found| found == item).map(|(_, len)| len)
     }
 
-    /// See [`Page::remove`].
+    /// See [`ListPage::remove`].
     #[inline(always)]
     pub(super) fn remove_if(
         &mut self,
@@ -171,12 +105,22 @@ impl<T: Item> Lists<T> {
 
     /// Makes list `i` of the page `items[ends[i - 1]..ends[i]]`.
     pub(super) fn replace_page(&mut self, index: usize, items: &[T], ends: &[usize; PAGE]) {
-        self.set_page(index, Page::with_lists(items, ends));
+        self.set_page(index, ListPage::with_lists(items, ends));
     }
 
-    fn set_page(&mut self, index: usize, page: Page<T>) {
+    fn set_page(&mut self, index: usize, page: ListPage<T>) {
         self.pages.resize_with(self.pages.len().max(index + 1), || None);
         self.pages[index] = Some(page);
+    }
+
+    /// The items must be in order, with no repeats.
+    pub(super) fn from_sorted(items: &[(VertexId, T)]) -> Self {
+        let mut lists = Self::default();
+        for page in items.chunk_by(|a, b| locate(a.0).0 == locate(b.0).0) {
+            let ends = std::array::from_fn(|at| page.partition_point(|item| locate(item.0).1 <= at));
+            lists.replace_page(locate(page[0].0).0, &Vec::from_iter(page.iter().map(|item| item.1)), &ends);
+        }
+        lists
     }
 
     /// Builds the lists of the vertices in `pages`. `fill` appends a vertex's sorted list to a vector.
@@ -197,12 +141,12 @@ impl<T: Item> Lists<T> {
                     fill((index * PAGE + at) as VertexId, &mut items);
                     items.len()
                 });
-                own.extend((!items.is_empty()).then(|| (index, Page::with_lists(&items, &ends))));
+                own.extend((!items.is_empty()).then(|| (index, ListPage::with_lists(&items, &ends))));
             }
             let mut built = built.lock();
             own.into_iter().for_each(|(index, page)| built.set_page(index, page));
         };
-        if pages.len() < PARALLEL_PAGES {
+        if pages.len() < tuning().parallel_pages {
             work(0)
         } else {
             workers.run(&work)

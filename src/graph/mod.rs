@@ -1,44 +1,51 @@
-//! The data graph and its ids.
+//! The data graph, its edge table and its ids.
 
+mod bare;
 mod block;
+mod bucket;
 mod bulk;
+mod column;
 mod directory;
-mod edges;
 mod entries;
+mod expiry;
 mod head;
+mod history;
 mod hub;
-mod journal;
+mod ids;
+mod incidence;
 mod labels;
+mod lifecycle;
+mod list;
 mod lists;
-mod loan;
 mod moves;
+mod mutations;
 mod names;
 mod numbering;
 mod page;
 mod paged;
-mod pile;
 mod prefetch;
+mod resolve;
+mod row_indexes;
 mod store;
+mod table;
 mod time;
 mod update;
 mod value;
+mod vertices;
 
-pub(crate) use edges::{EdgeData, EdgeKey, Edges, Pair};
-pub(crate) use entries::Entry;
-pub(crate) use journal::Journal;
+pub(crate) use directory::Directory;
+pub(crate) use ids::{BARE, LATEST, Pair, Row, Text, Version, VertexId, hash_of};
 pub(crate) use labels::{LabelId, Labels, UNLABELLED};
-pub(crate) use lists::{List, Lists, Purpose};
-pub(crate) use loan::{Attempt, Loan};
-pub(crate) use names::{Inquiry, Name, Names};
+pub(crate) use lifecycle::Graph;
+pub(crate) use list::{List, Purpose, Stage};
+pub(crate) use lists::Lists;
+pub(crate) use mutations::{EdgeFields, MutationKind, Mutations};
+pub(crate) use names::{Name, Names};
 pub(crate) use paged::Paged;
-use prefetch::prefetch;
-pub(crate) use store::{Store, View};
+pub(crate) use prefetch::prefetch;
+pub(crate) use store::{Edge, Store, View};
+pub(crate) use table::{EdgeField, EdgeTable};
 pub(crate) use time::{TimeUnit, Timestamp};
-pub(crate) use update::{EdgeFields, Graph};
-pub(crate) use value::{Props, Value};
-
-/// Ids, labels and names. Up to 24 bytes need no allocation.
-pub(crate) type Text = compact_str::CompactString;
-
-/// A vertex's dense number. It is given to another vertex once this one is gone.
-pub(crate) type VertexId = u32;
+pub(crate) use update::{GraphObserver, Updater};
+pub(crate) use value::{Cell, Number, Props, Value};
+pub(crate) use vertices::VertexState;

@@ -1,19 +1,19 @@
 //! Between the ids in the input and vertex numbers.
 
-use std::hash::BuildHasher;
-
 use compact_str::ToCompactString;
-use foldhash::fast::RandomState;
 
-use super::directory::{Directory, Listing};
-use super::{Text, VertexId, prefetch};
+use super::column::Column;
+use super::directory::Directory;
+use super::ids::{Text, VertexId, hash_of};
+use super::prefetch::prefetch;
+use super::value::Cell;
 
-/// In a code, says that the rest is an index into `texts`, not the id itself.
-const TEXT: u32 = 1 << 31;
+/// In place of the number of an id that is text.
+const TEXT: u32 = u32::MAX;
 const VACANT: VertexId = VertexId::MAX;
 
 /// A vertex's id as the input spelled it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Name<'a> {
     /// An id that is exactly the decimal spelling of this number.
     Number(u32),
@@ -37,9 +37,12 @@ impl<'a> Name<'a> {
         Self::Number(number)
     }
 
-    #[inline]
-    pub(crate) fn number(self) -> Option<u32> {
-        if let Self::Number(number) = self { Some(number) } else { None }
+    #[inline(always)]
+    pub(super) fn hash(self) -> u32 {
+        match self {
+            Self::Number(number) => hash_of(number),
+            Self::Text(text) => hash_of(text),
+        }
     }
 
     pub(crate) fn to_text(self) -> Text {
@@ -71,167 +74,92 @@ impl<'a> Name<'a> {
     }
 }
 
-#[derive(Clone, Default)]
-struct Spellings {
-    codes: Vec<u32>,
-    texts: Vec<Text>,
-    free_texts: Vec<u32>,
-}
-
-impl Spellings {
-    #[inline]
-    fn decode(&self, code: u32) -> Name<'_> {
-        if code & TEXT == 0 { Name::Number(code) } else { Name::Text(&self.texts[(code & !TEXT) as usize]) }
-    }
-
-    #[inline]
-    fn get(&self, vertex: VertexId) -> Name<'_> {
-        self.decode(self.codes[vertex as usize])
-    }
-}
-
-/// An id that is being looked up in stages, each of which starts the load that the next one needs.
-#[derive(Clone, Copy)]
-pub(crate) struct Inquiry<'a> {
-    name: Name<'a>,
-    /// Zero until it is needed.
-    hash: u32,
-}
-
-/// The ids of the vertices. Densely numbered ids, the commonest kind, are found without hashing.
+/// The ids of the vertices. Densely numbered ids are found without hashing.
 #[derive(Clone, Default)]
 pub(crate) struct Names {
-    spellings: Spellings,
+    /// Both by vertex.
+    numbers: Vec<u32>,
+    texts: Column,
     by_number: Vec<VertexId>,
     /// Every id that was not dense enough for `by_number` when it came.
     by_hash: Directory,
-    hasher: RandomState,
     len: usize,
 }
 
 impl Names {
     #[inline]
     pub(crate) fn get(&self, vertex: VertexId) -> Name<'_> {
-        self.spellings.get(vertex)
-    }
-
-    pub(crate) fn find(&self, name: &str) -> Option<VertexId> {
-        self.lookup(Name::of(name))
-    }
-
-    #[inline]
-    pub(super) fn lookup(&self, name: Name<'_>) -> Option<VertexId> {
-        self.conclude(Inquiry { name, hash: 0 })
-    }
-
-    /// The vertices whose ids are these numbers, if both are known.
-    #[inline(always)]
-    pub(crate) fn ends(&self, [src, dst]: [u32; 2]) -> Option<(VertexId, VertexId)> {
-        Some((self.lookup(Name::Number(src))?, self.lookup(Name::Number(dst))?))
-    }
-
-    #[inline(always)]
-    pub(crate) fn prefetch_number(&self, number: u32) {
-        match self.numbered(Name::Number(number)) {
-            Some(entry) => prefetch(entry),
-            None => self.by_hash.prefetch(self.hash(Name::Number(number))),
+        match self.texts.get(vertex) {
+            Cell::Text(text) => Name::Text(text),
+            _ => Name::Number(self.numbers[vertex as usize]),
         }
     }
 
-    #[inline]
-    fn hash(&self, name: Name<'_>) -> u32 {
-        (self.hasher.hash_one(name) as u32).max(1)
-    }
-
-    #[inline(always)]
-    fn numbered(&self, name: Name<'_>) -> Option<&VertexId> {
-        if let Name::Number(number) = name { self.by_number.get(number as usize) } else { None }
-    }
-
-    #[inline(always)]
-    pub(crate) fn inquire<'a>(&self, id: &'a str) -> Inquiry<'a> {
+    /// The vertex may have gone.
+    pub(crate) fn find(&self, id: &str) -> Option<VertexId> {
         let name = Name::of(id);
-        if let Some(entry) = self.numbered(name) {
-            prefetch(entry);
-            return Inquiry { name, hash: 0 };
+        self.lookup(name, name.hash())
+    }
+
+    /// `hash` is read only if the name is text.
+    #[inline(always)]
+    pub(super) fn lookup(&self, name: Name<'_>, hash: u32) -> Option<VertexId> {
+        match name {
+            Name::Text(text) => self.by_hash.find(hash, |vertex| self.texts.has_text(vertex, text)),
+            Name::Number(number) => match self.by_number.get(number as usize) {
+                Some(&vertex) if vertex != VACANT => Some(vertex),
+                _ => self.by_hash.find(name.hash(), |vertex| self.numbers[vertex as usize] == number),
+            },
         }
-        let hash = self.hash(name);
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_number(&self, number: u32) {
+        match self.by_number.get(number as usize) {
+            Some(entry) => prefetch(entry),
+            None => self.by_hash.prefetch(Name::Number(number).hash()),
+        }
+    }
+
+    /// The first of two prefetches for an id that is text: the second needs what this one loads.
+    #[inline(always)]
+    pub(super) fn prefetch_place(&self, hash: u32) {
         self.by_hash.prefetch(hash);
-        Inquiry { name, hash }
-    }
-
-    /// The vertex that very likely has the id: good enough to prefetch by.
-    #[inline(always)]
-    pub(crate) fn guess(&self, inquiry: Inquiry<'_>) -> Option<VertexId> {
-        if inquiry.hash == 0 {
-            return self.conclude(inquiry);
-        }
-        let listing = self.by_hash.with_hash(inquiry.hash).next()?;
-        prefetch(self.spellings.texts.as_ptr().wrapping_add((listing.code & !TEXT) as usize));
-        Some(listing.vertex)
     }
 
     #[inline(always)]
-    pub(crate) fn conclude(&self, inquiry: Inquiry<'_>) -> Option<VertexId> {
-        match self.numbered(inquiry.name) {
-            Some(&vertex) if vertex != VACANT => Some(vertex),
-            _ => self.search(inquiry),
-        }
-    }
-
-    fn search(&self, Inquiry { name, hash }: Inquiry<'_>) -> Option<VertexId> {
-        let mut listings = self.by_hash.with_hash(if hash == 0 { self.hash(name) } else { hash });
-        listings.find(|listing| self.spellings.decode(listing.code) == name).map(|listing| listing.vertex)
+    pub(super) fn prefetch_text(&self, hash: u32) {
+        self.by_hash.get(hash).inspect(|&&vertex| self.texts.prefetch(vertex));
     }
 
     /// Neither `name` nor `vertex` may be in use.
     pub(crate) fn insert(&mut self, name: Name<'_>, vertex: VertexId) {
-        let spellings = &mut self.spellings;
-        let code = match name {
-            Name::Number(number) => number,
-            Name::Text(text) => {
-                let index = spellings.free_texts.pop().unwrap_or_else(|| {
-                    spellings.texts.push(Text::default());
-                    spellings.texts.len() as u32 - 1
-                });
-                spellings.texts[index as usize] = text.into();
-                index | TEXT
-            }
-        };
-        if spellings.codes.len() <= vertex as usize {
-            spellings.codes.resize(vertex as usize + 1, 0);
+        self.numbers.resize(self.numbers.len().max(vertex as usize + 1), TEXT);
+        match name {
+            Name::Number(number) => self.numbers[vertex as usize] = number,
+            Name::Text(text) => self.texts.set(vertex, Cell::Text(text)),
         }
-        spellings.codes[vertex as usize] = code;
         self.len += 1;
-
         // Tied to the number of live ids, so that ever-new numbers cannot grow the table.
         let dense = self.by_number.len().max(self.len * 8 + (1 << 16));
         match name {
             Name::Number(number) if (number as usize) < dense => {
-                if self.by_number.len() <= number as usize {
-                    self.by_number.resize(number as usize + 1, VACANT);
-                }
+                self.by_number.resize(self.by_number.len().max(number as usize + 1), VACANT);
                 self.by_number[number as usize] = vertex;
             }
-            _ => self.by_hash.insert(Listing { hash: self.hash(name), code, vertex }),
+            _ => self.by_hash.insert(name.hash(), vertex),
         }
     }
 
     pub(crate) fn remove(&mut self, vertex: VertexId) {
         self.len -= 1;
-        let name = self.spellings.get(vertex);
-        if let Name::Number(number) = name
-            && self.by_number.get(number as usize) == Some(&vertex)
-        {
-            self.by_number[number as usize] = VACANT;
-            return;
+        let hash = self.get(vertex).hash();
+        let number = std::mem::replace(&mut self.numbers[vertex as usize], TEXT);
+        match self.by_number.get_mut(number as usize) {
+            Some(entry) if *entry == vertex => *entry = VACANT,
+            _ => self.by_hash.remove(hash, vertex),
         }
-        let code = self.spellings.codes[vertex as usize];
-        self.by_hash.remove(Listing { hash: self.hash(name), code, vertex });
-        if code & TEXT != 0 {
-            self.spellings.texts[(code & !TEXT) as usize] = Text::default();
-            self.spellings.free_texts.push(code & !TEXT);
-        }
+        self.texts.set(vertex, Cell::Null);
     }
 }
 

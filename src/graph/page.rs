@@ -10,14 +10,12 @@ use super::hub::Hub;
 use super::moves::{Edit, Item, Moves, NEAREST, REACH};
 use super::paged::PAGE;
 use super::{List, Purpose, prefetch};
-
-/// A longer list becomes a [`Hub`]. Tests use a tiny limit so that small graphs have hubs.
-const FLAT_LIMIT: usize = if cfg!(test) { 9 } else { 1536 };
+use crate::tuning::tuning;
 
 /// Four-byte items in a cache line.
 const LINE: usize = 16;
 
-const _: () = assert!((PAGE + 2) * FLAT_LIMIT * 5 / 4 + 128 < Head::MOST_ITEMS);
+const _: () = assert!((PAGE + 2) * crate::tuning::NORMAL.flat_list * 5 / 4 + 128 < Head::MOST_ITEMS);
 
 #[derive(Clone, Debug)]
 struct Header<T> {
@@ -30,15 +28,15 @@ struct Header<T> {
 }
 
 #[derive(Debug)]
-pub(super) struct Page<T>(Box<Block<Header<T>, T>>);
+pub(super) struct ListPage<T>(Box<Block<Header<T>, T>>);
 
-impl<T: Item> Clone for Page<T> {
+impl<T: Item> Clone for ListPage<T> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
 
-impl<T: Item> Page<T> {
+impl<T: Item> ListPage<T> {
     #[cold]
     pub(super) fn empty() -> Self {
         Self::with_lists(&[], &[0; PAGE])
@@ -51,7 +49,7 @@ impl<T: Item> Page<T> {
             Header { heads: [Head::default(); PAGE + REACH], hubs: Vec::new(), laid_out: usize::MAX };
         for (at, head) in header.heads[..PAGE].iter_mut().enumerate() {
             let list = &items[start(at)..ends[at]];
-            *head = if list.len() > FLAT_LIMIT {
+            *head = if list.len() > tuning().flat_list {
                 header.hubs.push((at, Hub::new(list)));
                 head.as_hub()
             } else {
@@ -156,7 +154,7 @@ impl<T: Item> Page<T> {
         let hub = &mut self.0.header.hubs[index].1;
         let (item, len) = (hub.seek(key).filter(|&item| wanted(item))?, hub.len());
         hub.remove(item);
-        if hub.len() <= FLAT_LIMIT / 2 {
+        if hub.len() <= tuning().flat_list / 2 {
             let items = self.0.header.hubs.remove(index).1.chunks().concat();
             self.make_room(at, items.len());
             self.0.header.heads[at] = self.0.header.heads[at].with_len(items.len());
@@ -215,7 +213,7 @@ impl<T: Item> Page<T> {
 }
 
 struct Insertion<'a, T, F> {
-    page: &'a mut Page<T>,
+    page: &'a mut ListPage<T>,
     at: usize,
     key: T,
     item: T,
@@ -229,7 +227,7 @@ impl<T: Item, F: Fn(T) -> bool> Edit<T> for Insertion<'_, T, F> {
     fn apply(self, moves: impl Moves<T>) -> Self::Output {
         let Self { page, at, key, item, clash } = self;
         let mut head = page.0.header.heads[at];
-        if head.is_hub() || head.len() == FLAT_LIMIT {
+        if head.is_hub() || head.len() == tuning().flat_list {
             return page.insert_in_hub(at, key, item, clash);
         }
         let list = &page.0.items[head.range()];
@@ -253,7 +251,7 @@ impl<T: Item, F: Fn(T) -> bool> Edit<T> for Insertion<'_, T, F> {
 }
 
 struct Removal<'a, T, F> {
-    page: &'a mut Page<T>,
+    page: &'a mut ListPage<T>,
     at: usize,
     key: T,
     wanted: F,

@@ -1,149 +1,152 @@
-//! The graph's contents, and reading them as they are or as they were before the current event.
+//! The graph's contents, and reading them at one version.
 
-use foldhash::HashMap;
+use super::bare::BareEdges;
+use super::history::History;
+use super::ids::{BARE, LATEST, Pair, Row, Text, Version, VertexId};
+use super::labels::{LabelId, Labels};
+use super::mutations::EdgeFields;
+use super::names::Names;
+use super::table::EdgeTable;
+use super::time::TimeUnit;
+use super::value::Props;
+use super::vertices::{VertexState, Vertices};
 
-use super::edges::Edges;
-use super::paged::{PAGE, locate};
-use super::{
-    EdgeData, EdgeFields, EdgeKey, Journal, LabelId, Labels, Names, Paged, Pair, Props, Text, TimeUnit,
-    VertexId,
-};
+/// One data edge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Edge {
+    pub(crate) ends: Pair,
+    pub(crate) label: LabelId,
+    /// Or [`BARE`].
+    pub(crate) row: Row,
+}
 
-/// In place of the label of a number that no vertex has.
-pub(super) const GONE: LabelId = LabelId::MAX;
-
-/// In place of the label of a page whose vertices have had different ones.
-const MIXED: LabelId = GONE - 1;
-
-/// All that a snapshot needs. Only [`super::Graph`] changes it.
-#[derive(Clone, Default)]
+/// With the [`Names`], all that a search or a snapshot reads.
 pub(crate) struct Store {
-    pub(crate) names: Names,
-    pub(crate) vertex_labels: Labels,
+    pub(crate) vertices: Vertices,
     pub(crate) edge_labels: Labels,
-    pub(crate) edges: Edges,
-    pub(crate) time_unit: TimeUnit,
-    pub(super) labels: Vec<LabelId>,
-    /// The one label that each page has ever had, if it is so. Small enough to stay in cache.
-    page_labels: Vec<LabelId>,
-    pub(super) declared: Paged<bool>,
-    pub(super) props: HashMap<VertexId, Props>,
-    pub(super) vertex_count: usize,
+    pub(crate) bare: BareEdges,
+    pub(crate) table: EdgeTable,
+    pub(super) history: History,
+}
+
+/// A copy has only the latest version.
+impl Clone for Store {
+    fn clone(&self) -> Self {
+        Self {
+            vertices: self.vertices.clone(),
+            edge_labels: self.edge_labels.clone(),
+            bare: self.bare.clone(),
+            table: self.table.clone(),
+            history: History::default(),
+        }
+    }
 }
 
 impl Store {
     pub(super) fn new(undirected: bool, time_unit: TimeUnit) -> Self {
-        Self { edges: Edges::new(undirected), time_unit, ..Self::default() }
-    }
-
-    pub(crate) fn vertex_count(&self) -> usize {
-        self.vertex_count
-    }
-
-    /// `None` if there is no such vertex.
-    #[inline]
-    pub(crate) fn label(&self, vertex: VertexId) -> Option<LabelId> {
-        Some(self.labels[vertex as usize]).filter(|&label| label != GONE)
-    }
-
-    /// Quicker than [`Store::label`], for a vertex that is known to exist.
-    #[inline]
-    pub(crate) fn label_of_live(&self, vertex: VertexId) -> LabelId {
-        match self.page_labels[locate(vertex).0] {
-            MIXED => self.labels[vertex as usize],
-            label => label,
+        Self {
+            vertices: Vertices::default(),
+            edge_labels: Labels::default(),
+            bare: BareEdges::new(undirected),
+            table: EdgeTable::new(time_unit),
+            history: History::default(),
         }
     }
 
-    /// The pages that may have a vertex with a `wanted` label.
-    pub(crate) fn pages_with(&self, wanted: impl Fn(LabelId) -> bool) -> Vec<usize> {
-        let pages = self.page_labels.iter().enumerate();
-        pages.filter(|&(_, &label)| label == MIXED || wanted(label)).map(|(page, _)| page).collect()
+    #[inline(always)]
+    pub(crate) fn is_undirected(&self) -> bool {
+        self.bare.is_undirected()
     }
 
-    /// Makes room for the vertex numbers below `bound`, a whole number of pages.
-    pub(super) fn grow(&mut self, bound: usize) {
-        self.labels.resize(bound, GONE);
-        self.page_labels.resize(bound / PAGE, GONE);
+    /// The ends of an edge from `src` to `dst`, as they are stored.
+    #[inline(always)]
+    pub(crate) fn pair(&self, src: VertexId, dst: VertexId) -> Pair {
+        if self.is_undirected() { (src.min(dst), src.max(dst)) } else { (src, dst) }
     }
 
-    pub(super) fn set_label(&mut self, vertex: VertexId, label: LabelId) {
-        self.labels[vertex as usize] = label;
-        let shared = &mut self.page_labels[locate(vertex).0];
-        *shared = if *shared == GONE || *shared == label { label } else { MIXED };
+    pub(crate) fn edge_count(&self) -> usize {
+        self.bare.len() + self.table.len()
     }
 
-    pub(crate) fn props(&self, vertex: VertexId) -> Option<&Props> {
-        self.props.get(&vertex)
+    #[inline(always)]
+    pub(crate) fn edge(&self, row: Row) -> Edge {
+        Edge { ends: self.table.head(row).ends, label: self.table.label(row), row }
     }
 
-    /// Whether the vertex stays when it has no edge.
-    pub(crate) fn is_declared(&self, vertex: VertexId) -> bool {
-        self.declared.get(vertex)
+    /// The edges that have a row.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Edge> + '_ {
+        self.table.rows().map(|(row, head)| Edge { ends: head.ends, label: self.table.label(row), row })
     }
 
-    /// Every vertex and its label, in order.
-    pub(crate) fn vertices(&self) -> impl Iterator<Item = (VertexId, LabelId)> + '_ {
-        (0..).zip(self.labels.iter().copied()).filter(|&(_, label)| label != GONE)
-    }
-
-    pub(crate) fn label_text(&self, vertex: VertexId) -> Option<Text> {
-        self.vertex_labels.text(self.label(vertex)?).cloned()
-    }
-
-    /// An edge as an event would give it, without its ends' labels.
-    pub(crate) fn edge_fields(&self, (src, dst): Pair, key: &EdgeKey, data: &EdgeData) -> EdgeFields {
-        EdgeFields {
-            src: self.names.get(src).to_text(),
-            dst: self.names.get(dst).to_text(),
-            label: self.edge_labels.text(key.label).cloned(),
-            id: key.id.clone(),
-            props: (!data.props.is_empty()).then(|| data.props.clone()),
-            ..EdgeFields::default()
-        }
-    }
-
-    pub(crate) fn now(&self) -> View<'_> {
-        View { store: self, undo: None }
+    pub(crate) fn edges(&self) -> impl Iterator<Item = Edge> + '_ {
+        self.bare.iter().map(|(ends, label)| Edge { ends, label, row: BARE }).chain(self.rows())
     }
 }
 
-/// The graph at one moment.
+/// The graph at one version.
 #[derive(Clone, Copy)]
 pub(crate) struct View<'a> {
+    pub(crate) names: &'a Names,
     pub(crate) store: &'a Store,
-    /// If given, the view is of the moment before these changes.
-    pub(super) undo: Option<&'a Journal>,
+    pub(crate) version: Version,
 }
 
 impl<'a> View<'a> {
+    #[inline(always)]
+    pub(crate) fn latest(names: &'a Names, store: &'a Store) -> Self {
+        Self { names, store, version: LATEST }
+    }
+
     /// `None` if there is no such vertex.
     #[inline]
     pub(crate) fn label(self, vertex: VertexId) -> Option<LabelId> {
-        match self.undo.and_then(|journal| journal.vertex(vertex)) {
-            Some(old) => old.label,
-            None => self.store.label(vertex),
+        match self.store.history.labels.get(vertex, self.version) {
+            Some(&old) => old,
+            None => self.store.vertices.label_of_any(vertex),
         }
     }
 
+    #[inline]
     pub(crate) fn props(self, vertex: VertexId) -> Option<&'a Props> {
-        match self.undo.and_then(|journal| journal.vertex(vertex)) {
-            Some(old) => old.props.as_ref(),
-            None => self.store.props(vertex),
+        match self.store.history.props.get(vertex, self.version) {
+            Some(old) => old.as_ref(),
+            None => self.store.vertices.props(vertex),
         }
     }
 
-    /// Whether `test` is true of some edge from `src` to `dst`.
-    pub(crate) fn any_edge(
-        self,
-        src: VertexId,
-        dst: VertexId,
-        mut test: impl FnMut(&EdgeKey, &EdgeData) -> bool,
-    ) -> bool {
-        let pair: Pair = self.store.edges.pair(src, dst);
-        let changed = self.undo.map_or(&[][..], |journal| journal.edges_of(pair));
-        let unchanged = |key: &EdgeKey| changed.binary_search_by(|old| old.key.cmp(key)).is_err();
-        changed.iter().any(|old| old.data.as_ref().is_some_and(|data| test(&old.key, data)))
-            || self.store.edges.any(pair, |key, data| unchanged(key) && test(key, data))
+    pub(crate) fn vertex(self, vertex: VertexId) -> Option<VertexState<'a>> {
+        Some(VertexState { label: self.label(vertex)?, props: self.props(vertex) })
+    }
+
+    /// The edge from `src` to `dst` that has no row.
+    #[inline]
+    pub(crate) fn bare_edge(self, src: VertexId, dst: VertexId) -> Option<Edge> {
+        let ends = self.store.pair(src, dst);
+        let old = self.store.history.bare.get(ends, self.version).copied();
+        Some(Edge { ends, label: old.unwrap_or_else(|| self.store.bare.get(ends))?, row: BARE })
+    }
+
+    /// No edge's time, in the time unit, is outside these.
+    #[inline]
+    pub(crate) fn time_bounds(self) -> [f64; 2] {
+        let known = self.store.history.times.get(usize::from(self.version));
+        known.copied().unwrap_or([f64::NEG_INFINITY, f64::INFINITY])
+    }
+
+    pub(crate) fn label_text(self, vertex: VertexId) -> Option<Text> {
+        self.store.vertices.label_names.text(self.label(vertex)?).cloned()
+    }
+
+    /// An edge as an event would give it, without its time and its ends' labels.
+    pub(crate) fn edge_fields(self, Edge { ends: (src, dst), label, row }: Edge) -> EdgeFields {
+        let props = (row != BARE).then(|| self.store.table.props(row));
+        EdgeFields {
+            src: self.names.get(src).to_text(),
+            dst: self.names.get(dst).to_text(),
+            label: self.store.edge_labels.text(label).cloned(),
+            id: self.store.table.id(row).map(Text::new),
+            props: props.filter(|props| !props.is_empty()),
+            ..EdgeFields::default()
+        }
     }
 }

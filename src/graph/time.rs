@@ -1,6 +1,8 @@
 //! Times of events and edges.
 
-use super::Value;
+use std::cmp::Ordering;
+
+use super::value::Cell;
 
 /// What a numeric time counts since the Unix epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +38,7 @@ pub(crate) enum Timestamp {
 
 impl Timestamp {
     /// Nanoseconds since the epoch.
+    #[inline(always)]
     pub(crate) fn nanos(self, unit: TimeUnit) -> i128 {
         let scale = i128::from(unit.nanos());
         match self {
@@ -50,13 +53,62 @@ impl Timestamp {
     }
 
     /// The time as a number of `unit`s, which is what `e.ts` means in a condition.
-    pub(crate) fn value(self, unit: TimeUnit) -> Value {
+    #[inline(always)]
+    pub(crate) fn in_units(self, unit: TimeUnit) -> Cell<'static> {
         let scale = unit.nanos();
         match self {
-            Self::Int(ticks) => Value::Int(ticks),
-            Self::Float(ticks) => Value::Float(ticks),
-            Self::Date(nanos) if nanos % scale == 0 => Value::Int(nanos / scale),
-            Self::Date(nanos) => Value::Float((nanos / scale) as f64 + (nanos % scale) as f64 / scale as f64),
+            Self::Int(ticks) => Cell::Int(ticks),
+            Self::Float(ticks) => Cell::Float(ticks),
+            Self::Date(nanos) if nanos % scale == 0 => Cell::Int(nanos / scale),
+            Self::Date(nanos) => Cell::Float((nanos / scale) as f64 + (nanos % scale) as f64 / scale as f64),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn instant(self, unit: TimeUnit) -> Instant {
+        let units = match self.in_units(unit) {
+            Cell::Float(units) => units,
+            Cell::Int(units) => units as f64,
+            _ => unreachable!("a time is a number"),
+        };
+        Instant { nanos: self.nanos(unit), units }
+    }
+
+    /// Of two equal times, the first.
+    pub(super) fn later(first: Option<Self>, second: Option<Self>, unit: TimeUnit) -> Option<Self> {
+        let nanos = |ts: Option<Self>| ts.map(|ts| ts.nanos(unit));
+        if nanos(first) < nanos(second) { second } else { first }
+    }
+
+    #[inline(always)]
+    pub(super) fn as_cell(self) -> Cell<'static> {
+        match self {
+            Self::Int(ticks) => Cell::Int(ticks),
+            Self::Float(ticks) => Cell::Float(ticks),
+            Self::Date(nanos) => Cell::Date(nanos),
+        }
+    }
+}
+
+/// A time as the window and as conditions see it. Each rounds in its own way, and the order respects both.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Instant {
+    pub(super) nanos: i128,
+    pub(super) units: f64,
+}
+
+impl Eq for Instant {}
+
+impl Ord for Instant {
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.nanos.cmp(&other.nanos).then_with(|| self.units.total_cmp(&other.units))
+    }
+}
+
+impl PartialOrd for Instant {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }

@@ -1,358 +1,428 @@
-//! Changing the graph.
+//! Applying mutations to the graph, and telling an observer what they change.
 
-use std::collections::BTreeSet;
-
-use foldhash::HashSet;
 use smallvec::SmallVec;
 
+use super::bare::BareEdges;
 use super::bulk::Bulk;
-use super::edges::Edges;
-use super::journal::{OldEdge, OldVertex};
-use super::numbering::Numbering;
-use super::store::GONE;
-use super::{
-    EdgeKey, Journal, LabelId, Loan, Name, Pair, Props, Store, Text, TimeUnit, Timestamp, UNLABELLED,
-    VertexId, View,
-};
+use super::ids::{BARE, Pair, Row, Version, VertexId};
+use super::labels::{LabelId, UNLABELLED};
+use super::list::Stage;
+use super::mutations::{MutationKind, Mutations, identity_hash};
+use super::names::Names;
+use super::resolve::{Departed, Resolved, UNKNOWN};
+use super::row_indexes::RowIndexes;
+use super::store::{Edge, Store, View};
+use super::time::Timestamp;
+use super::value::Props;
+use super::vertices::VertexState;
 
-/// Property names are remembered only to suggest spellings, so there is no need to keep them all.
-const PROPERTY_NAMES_KEPT: usize = 10_000;
+/// Loads are started for this many mutations at once, which lets more of them overlap.
+const GROUP: usize = 8;
 
-/// The fields of an edge event. A removal reads only the first four.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct EdgeFields {
-    pub(crate) src: Text,
-    pub(crate) dst: Text,
-    pub(crate) label: Option<Text>,
-    pub(crate) id: Option<Text>,
-    pub(crate) src_label: Option<Text>,
-    pub(crate) dst_label: Option<Text>,
-    pub(crate) props: Option<Props>,
+/// Hears of every edge and vertex that comes or goes. An update is the one and the other.
+pub(crate) trait GraphObserver {
+    /// Both ends exist in `view`, whether or not the edge does.
+    fn edge(&mut self, view: View<'_>, edge: Edge, inserted: bool);
+
+    /// The vertex is about to go from the first state to the second. Returns whether its edges
+    /// should be announced as going before that and as coming after it.
+    fn vertex(&mut self, names: &Names, vertex: VertexId, states: [Option<VertexState<'_>>; 2]) -> bool;
 }
 
-/// The data graph. Every change but a bare one is noted in a journal until [`Graph::forget`].
-///
-/// A vertex that goes keeps its number and its id until [`Graph::recycle`], so that results found
-/// later can still name it, and so that it is the same vertex if it comes back.
-pub(crate) struct Graph {
-    store: Store,
-    journal: Journal,
-    numbering: Numbering,
-    gone: Vec<VertexId>,
-    /// The edges that have a time, oldest first, if edges expire.
-    by_time: Option<BTreeSet<(i128, Pair, EdgeKey)>>,
-    property_names: HashSet<Text>,
-    has_had_times: bool,
-    overwritten: u64,
-    bulk: Option<Bulk>,
-}
+/// For a graph that nobody watches yet.
+impl GraphObserver for () {
+    #[inline(always)]
+    fn edge(&mut self, _: View<'_>, _: Edge, _: bool) {}
 
-impl std::ops::Deref for Graph {
-    type Target = Store;
-
-    #[inline]
-    fn deref(&self) -> &Store {
-        &self.store
+    #[inline(always)]
+    fn vertex(&mut self, _: &Names, _: VertexId, _: [Option<VertexState<'_>>; 2]) -> bool {
+        false
     }
 }
 
-impl Graph {
-    pub(crate) fn new(undirected: bool, time_unit: TimeUnit) -> Self {
-        Self {
-            store: Store::new(undirected, time_unit),
-            journal: Journal::default(),
-            numbering: Numbering::default(),
-            gone: Vec::new(),
-            by_time: None,
-            property_names: HashSet::default(),
-            has_had_times: false,
-            overwritten: 0,
-            bulk: None,
-        }
+/// All that an [`Updater`] keeps besides the [`Store`].
+pub(super) struct UpdateState {
+    pub(super) rows: RowIndexes,
+    pub(super) departed: Departed,
+    pub(super) resolved: Resolved,
+    /// The version that is being made.
+    pub(super) version: Version,
+    /// The latest time that an edge has had, in the time unit.
+    pub(super) newest: f64,
+    pub(super) overwritten: u64,
+    /// While there is one, bare edges wait in it, and nothing else may read or change edges.
+    pub(super) bulk: Option<Bulk>,
+}
+
+/// The graph, lent for applying the mutations that were resolved last. Others may read its names meanwhile.
+pub(crate) struct Updater<'a, O> {
+    pub(super) names: &'a Names,
+    pub(super) store: &'a mut Store,
+    pub(super) state: &'a mut UpdateState,
+    pub(crate) observer: O,
+}
+
+impl<O: GraphObserver> Updater<'_, O> {
+    /// What is applied from now on makes the next version, which is returned.
+    #[inline(always)]
+    pub(crate) fn next_version(&mut self) -> Version {
+        self.end_version();
+        self.state.version += 1;
+        self.state.version
     }
 
-    /// Makes [`Graph::expire`] work for the edges added from now on.
-    pub(crate) fn index_times(&mut self) {
-        self.by_time = Some(BTreeSet::new());
-    }
-
-    pub(crate) fn reserve_vertex_label(&mut self, label: &Text) -> LabelId {
-        self.store.vertex_labels.reserve(label)
-    }
-
-    pub(crate) fn reserve_edge_label(&mut self, label: &Text) -> LabelId {
-        self.store.edge_labels.reserve(label)
-    }
-
-    /// The number of a label that an edge is about to get.
-    pub(crate) fn record_edge_label(&mut self, label: &Text) -> LabelId {
-        self.store.edge_labels.record(label)
-    }
-
-    /// The property names that the data has had, or `None` if there were too many to keep.
-    pub(crate) fn property_names(&self) -> Option<&HashSet<Text>> {
-        (self.property_names.len() < PROPERTY_NAMES_KEPT).then_some(&self.property_names)
-    }
-
-    /// How often an edge without an id, but with its own time and properties, replaced another.
-    /// Such events are probably meant as parallel edges.
-    pub(crate) fn overwritten(&self) -> u64 {
-        self.overwritten
-    }
-
-    /// Whether any edge has ever had a `ts`.
-    pub(crate) fn has_had_times(&self) -> bool {
-        self.has_had_times
-    }
-
-    /// Ends an event. Until [`Graph::forget`], [`Graph::before`] shows the graph without it.
-    pub(crate) fn seal(&mut self) {
-        self.journal.seal();
-    }
-
-    pub(crate) fn journal(&self) -> &Journal {
-        &self.journal
-    }
-
-    pub(crate) fn before(&self) -> View<'_> {
-        View { store: &self.store, undo: Some(&self.journal) }
-    }
-
-    #[inline]
-    pub(crate) fn forget(&mut self) {
-        self.journal.clear();
-    }
-
-    /// Frees the numbers and ids of the vertices that are gone.
-    pub(crate) fn recycle(&mut self) {
-        self.gone.sort_unstable();
-        self.gone.dedup();
-        for vertex in self.gone.drain(..).filter(|&vertex| self.store.labels[vertex as usize] == GONE) {
-            self.store.names.remove(vertex);
-            self.numbering.give_back(vertex);
-        }
-    }
-
-    /// The label of a vertex that was found by its id, unless it has gone since.
-    #[inline]
-    pub(crate) fn label_of_resolved(&self, vertex: VertexId) -> Option<LabelId> {
-        if self.gone.is_empty() { Some(self.store.label_of_live(vertex)) } else { self.store.label(vertex) }
-    }
-
-    pub(crate) fn add_vertex(&mut self, id: &str, label: Option<&Text>, props: Option<&Props>) {
-        let vertex = self.touch(id, label);
-        *self.store.declared.get_mut(vertex) = true;
-        if let Some(props) = props
-            && self.store.props(vertex).map_or(!props.is_empty(), |old| old != props)
-        {
-            self.note_vertex(vertex);
-            self.note_property_names(props);
-            if props.is_empty() {
-                self.store.props.remove(&vertex);
-            } else {
-                self.store.props.insert(vertex, props.clone());
-            }
-        }
-    }
-
-    pub(crate) fn remove_vertex(&mut self, id: &str) {
-        let Some(vertex) = self.live(id) else { return };
-        let edges = &self.store.edges;
-        let pairs: Vec<Pair> = edges.entries().of(vertex).map(|entry| edges.pair_of(vertex, entry)).collect();
-        for pair in pairs {
-            self.remove_edges(pair, |_| true);
-        }
-        *self.store.declared.get_mut(vertex) = false;
-        self.drop_if_unused(vertex);
-    }
-
-    pub(crate) fn add_edge(&mut self, edge: &EdgeFields, ts: Option<Timestamp>) {
-        let src = self.touch(&edge.src, edge.src_label.as_ref());
-        let dst = self.touch(&edge.dst, edge.dst_label.as_ref());
-        let pair = self.store.edges.pair(src, dst);
-        let label = edge.label.as_ref().map_or(UNLABELLED, |label| self.store.edge_labels.record(label));
-        let key = EdgeKey { label, id: edge.id.clone() };
-        let old = self.store.edges.get(pair, &key);
-
-        let mut data = old.clone().unwrap_or_default();
-        if let Some(props) = &edge.props {
-            self.note_property_names(props);
-            let is_another = edge.id.is_none() && ts.is_some() && data.ts.is_some() && data.ts != ts;
-            self.overwritten += u64::from(is_another && data.props != *props);
-            data.props = props.clone();
-        }
-        let unit = self.store.time_unit;
-        if let Some(ts) = ts
-            && data.ts.is_none_or(|old| old.nanos(unit) < ts.nanos(unit))
-        {
-            if let Some(by_time) = &mut self.by_time {
-                if let Some(old) = data.ts {
-                    by_time.remove(&(old.nanos(unit), pair, key.clone()));
-                }
-                by_time.insert((ts.nanos(unit), pair, key.clone()));
-            }
-            (data.ts, self.has_had_times) = (Some(ts), true);
-        }
-        if old.as_ref() != Some(&data) {
-            self.store.edges.put(pair, key.clone(), data);
-            self.journal.edges.push(OldEdge { pair, key, data: old });
-        }
-    }
-
-    /// A label or an id left out matches any.
-    pub(crate) fn remove_edge(&mut self, edge: &EdgeFields) {
-        let (Some(src), Some(dst)) = (self.live(&edge.src), self.live(&edge.dst)) else { return };
-        let pair = self.store.edges.pair(src, dst);
-        let label = match &edge.label {
-            Some(label) => match self.store.edge_labels.find(label) {
-                None => return,
-                known => known,
-            },
-            None => None,
-        };
-        if let (Some(label), Some(_)) = (label, &edge.id) {
-            self.remove_one(pair, EdgeKey { label, id: edge.id.clone() });
-        } else {
-            self.remove_edges(pair, |key| {
-                label.is_none_or(|label| label == key.label) && (edge.id.is_none() || edge.id == key.id)
+    /// Completes the current version. It may be called more than once.
+    #[inline(always)]
+    pub(crate) fn end_version(&mut self) {
+        let Store { history, table, .. } = &mut *self.store;
+        if history.is_kept && history.times.len() == usize::from(self.state.version) {
+            let oldest = self.state.rows.expiry.as_ref().and_then(|expiry| expiry.oldest());
+            history.times.push(match table.has_stored_times() {
+                true => [f64::NEG_INFINITY, f64::INFINITY],
+                false => [oldest.map_or(f64::NEG_INFINITY, |time| time.units), self.state.newest],
             });
-        }
-    }
-
-    /// Until [`Graph::take_back`], the graph shows no edges and only its vertices may be read.
-    #[inline]
-    pub(crate) fn lend(&mut self) -> Loan {
-        Loan {
-            edges: std::mem::take(&mut self.store.edges),
-            labels: std::mem::take(&mut self.store.edge_labels),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn take_back(&mut self, loan: Loan) {
-        (self.store.edges, self.store.edge_labels) = (loan.edges, loan.labels);
-    }
-
-    /// Starts to collect edges for [`Graph::load_bare_edge`]. The graph must have none yet.
-    pub(crate) fn begin_bulk(&mut self) {
-        self.bulk = Some(Bulk::default());
-    }
-
-    #[inline]
-    pub(crate) fn is_in_bulk(&self) -> bool {
-        self.bulk.is_some()
-    }
-
-    /// Adds an edge that has no time, in a way that shows only after [`Graph::end_bulk`]. Meanwhile
-    /// only vertices may be added. Returns false, having done nothing, if the edge is not bare.
-    #[inline]
-    pub(crate) fn load_bare_edge(&mut self, edge: &EdgeFields, ends: Option<Pair>) -> bool {
-        let label = edge.label.as_ref().map_or(UNLABELLED, |label| self.store.edge_labels.record(label));
-        if edge.id.is_some() || edge.props.is_some() || !Edges::fits_entry(label) {
-            return false;
-        }
-        let ends =
-            ends.filter(|_| edge.src_label.is_none() && edge.dst_label.is_none()).unwrap_or_else(|| {
-                let ends = (
-                    self.touch(&edge.src, edge.src_label.as_ref()),
-                    self.touch(&edge.dst, edge.dst_label.as_ref()),
-                );
-                self.journal.clear();
-                ends
-            });
-        self.load_known_edge(ends, label)
-    }
-
-    /// As [`Graph::load_bare_edge`], between vertices that exist.
-    #[inline]
-    pub(crate) fn load_known_edge(&mut self, (src, dst): Pair, label: LabelId) -> bool {
-        let edges = &mut self.store.edges;
-        let bulk = self.bulk.as_mut().filter(|_| Edges::fits_entry(label));
-        bulk.map(|bulk| bulk.add(edges, edges.pair(src, dst), label)).is_some()
-    }
-
-    pub(crate) fn end_bulk(&mut self) {
-        if let Some(bulk) = self.bulk.take() {
-            bulk.finish(&mut self.store.edges);
         }
     }
 
     /// Removes the edges whose time is at or before `cutoff`, in nanoseconds since the epoch.
+    #[inline(always)]
     pub(crate) fn expire(&mut self, cutoff: i128) {
-        while let Some((time, pair, key)) = self.by_time.as_ref().and_then(BTreeSet::first)
-            && *time <= cutoff
+        while let Some(expiry) = &mut self.state.rows.expiry
+            && let Some(row) = expiry.pop(cutoff, &self.store.table)
         {
-            self.remove_one(*pair, key.clone());
+            if !self.store.table.head(row).is_live() {
+                expiry.dead -= 1;
+                self.state.rows.released.push(row);
+                continue;
+            }
+            self.remove_row(row, true);
         }
     }
 
-    fn live(&self, id: &str) -> Option<VertexId> {
-        self.store.names.find(id).filter(|&vertex| self.store.label(vertex).is_some())
+    #[inline(always)]
+    pub(crate) fn apply(&mut self, input: &Mutations, index: usize) {
+        let ends = self.ends(index).expect("the mutations have been resolved");
+        let (kind, label) = (input.kind(index), input.label(index));
+        let resolved_label = self.state.resolved.edge_labels[label as usize];
+        let is_bare = index >= input.are_bare_from();
+        if self.state.bulk.is_none() {
+            if index.is_multiple_of(GROUP) {
+                self.prefetch(input, index);
+            }
+        } else if !self.suits_bulk(input, index, resolved_label) {
+            self.end_bulk();
+        }
+        match kind {
+            MutationKind::AddEdge if is_bare => {
+                self.touch(ends.0, UNLABELLED);
+                self.touch(ends.1, UNLABELLED);
+                self.add_bare(self.store.pair(ends.0, ends.1), resolved_label, input, index);
+            }
+            MutationKind::AddEdge => self.add_edge(ends, resolved_label, input, index),
+            MutationKind::RemoveEdge if ends.0 != UNKNOWN && ends.1 != UNKNOWN => {
+                let label = (label != UNLABELLED).then_some(resolved_label);
+                self.remove_edges(self.store.pair(ends.0, ends.1), label, input, index);
+            }
+            MutationKind::AddVertex => self.add_vertex(ends.0, input, index),
+            MutationKind::RemoveVertex if ends.0 != UNKNOWN => self.remove_vertex(ends.0),
+            _ => {}
+        }
     }
 
-    /// The vertex with this id, made if need be, and given `label` if there is one.
-    fn touch(&mut self, id: &str, label: Option<&Text>) -> VertexId {
-        let name = Name::of(id);
-        let label = label.map(|label| self.store.vertex_labels.record(label));
-        let known = self.store.names.lookup(name);
-        let is_new = known.is_none();
-        let vertex = known.unwrap_or_else(|| {
-            let vertex = self.numbering.take(label.unwrap_or(UNLABELLED));
-            self.store.grow(self.numbering.bound());
-            self.store.names.insert(name, vertex);
-            vertex
+    #[inline(always)]
+    fn ends(&self, index: usize) -> Option<Pair> {
+        self.state.resolved.ends.as_chunks().0.get(index).map(|&[src, dst]| (src, dst))
+    }
+
+    /// Starts loading what the mutations a little way ahead will touch.
+    #[inline(never)]
+    fn prefetch(&self, input: &Mutations, index: usize) {
+        let (store, rows) = (&*self.store, &self.state.rows);
+        let group = |nth: usize| {
+            (index + nth * GROUP..index + (nth + 1) * GROUP).map_while(|at| Some((at, self.ends(at)?)))
+        };
+        let prefetch_vertices = |(src, dst): Pair| {
+            for end in [src, dst] {
+                store.vertices.prefetch(end);
+                rows.degrees.prefetch(end);
+            }
+        };
+        if store.table.len() > 0 {
+            for (at, (src, dst)) in group(2) {
+                rows.identity.prefetch(identity_hash(store.pair(src, dst), input.id_hash(at)));
+            }
+            let expiring = rows.expiry.iter().flat_map(|expiry| expiry.upcoming(2 * GROUP..3 * GROUP));
+            expiring.for_each(|row| prefetch_vertices(store.table.head(row).ends));
+        }
+        if store.table.len() > 0 || store.vertices.absent > 0 {
+            group(2).for_each(|(_, ends)| prefetch_vertices(ends));
+        }
+        if store.bare.len() > 0 {
+            group(2).for_each(|(_, ends)| store.bare.entries().prefetch(ends, Stage::Heads));
+            group(1).for_each(|(_, ends)| store.bare.entries().prefetch(ends, Stage::Items));
+        }
+    }
+
+    #[inline(always)]
+    fn suits_bulk(&self, input: &Mutations, index: usize, label: LabelId) -> bool {
+        match input.kind(index) {
+            MutationKind::AddEdge => says_nothing_more(input, index) && BareEdges::can_hold(label),
+            MutationKind::AddVertex | MutationKind::Tick => true,
+            MutationKind::RemoveEdge | MutationKind::RemoveVertex => false,
+        }
+    }
+
+    #[cold]
+    pub(super) fn end_bulk(&mut self) {
+        for (ends, label) in
+            self.state.bulk.take().map(|bulk| bulk.finish(&mut self.store.bare)).unwrap_or_default()
+        {
+            self.put_row(ends, label, &Mutations::default(), 0);
+        }
+    }
+
+    #[inline(always)]
+    fn announce(&mut self, edge: Edge, inserted: bool) {
+        self.observer.edge(View::latest(self.names, self.store), edge, inserted);
+    }
+
+    #[inline(always)]
+    fn announce_bare(&mut self, ends: Pair, label: LabelId, inserted: bool) {
+        if self.store.history.is_kept {
+            self.store.history.bare.push(ends, self.state.version, (!inserted).then_some(label));
+        }
+        self.announce(Edge { ends, label, row: BARE }, inserted);
+    }
+
+    #[inline(always)]
+    fn add_edge(&mut self, (src, dst): Pair, label: LabelId, input: &Mutations, index: usize) {
+        let [src_label, dst_label] = input.end_labels(index);
+        self.touch(src, src_label);
+        self.touch(dst, dst_label);
+        let ends = self.store.pair(src, dst);
+        if says_nothing_more(input, index) {
+            return self.add_bare(ends, label, input, index);
+        }
+        self.put_row(ends, label, input, index);
+        if input.id_hash(index) == 0
+            && self.store.bare.len() > 0
+            && self.store.bare.remove(ends, Some(label)).is_some()
+        {
+            self.announce_bare(ends, label, false);
+        }
+    }
+
+    #[inline(always)]
+    fn add_bare(&mut self, ends: Pair, label: LabelId, input: &Mutations, index: usize) {
+        if let Some(bulk) = &mut self.state.bulk {
+            return bulk.add(&mut self.store.bare, ends, label);
+        }
+        if BareEdges::can_hold(label)
+            && (self.state.rows.anonymous == 0 || self.find_rows(ends, Some(label), None, 0).is_empty())
+        {
+            match self.store.bare.insert(ends, label) {
+                Ok(()) => return self.announce_bare(ends, label, true),
+                Err(present) if present == label => return,
+                Err(_) => {}
+            }
+        }
+        self.put_row(ends, label, input, index);
+    }
+
+    /// Gives the edge a row, in place of any that it has.
+    #[inline(never)]
+    fn put_row(&mut self, ends: Pair, label: LabelId, input: &Mutations, index: usize) {
+        let (table, state) = (&mut self.store.table, &mut *self.state);
+        let (id, unit) = (input.id(index), table.time_unit);
+        let row = table.push((ends, label), id, state.version);
+        let props = input.props(index);
+        let keeps_props = props.is_none();
+        if let Some(props) = props {
+            table.set_props(row, props, &state.resolved.fields);
+        }
+        let is_same = |other: Row| {
+            (table.head(other).ends, table.label(other)) == (ends, label) && table.id(other) == id
+        };
+        // A dead row's place is taken too, or an edge that comes and goes would leave a trail.
+        let place =
+            state.rows.identity.find_or_insert(identity_hash(ends, input.id_hash(index)), row, is_same);
+        let old = place.map(|place| std::mem::replace(place, row)).filter(|&old| table.head(old).is_live());
+        let mut ts = input.time(index);
+        if let Some(old) = old {
+            let old_ts = table.time(old);
+            if keeps_props {
+                table.copy_props(old, row);
+            }
+            let is_another = id.is_none() && ts.is_some() && old_ts.is_some() && ts != old_ts;
+            state.overwritten += u64::from(is_another && !table.have_same_props(old, row));
+            ts = Timestamp::later(old_ts, ts, unit);
+        }
+        if let Some(ts) = ts {
+            table.set_time(row, ts);
+            let time = ts.instant(unit);
+            state.newest = state.newest.max(time.units);
+            if let Some(expiry) = &mut state.rows.expiry {
+                expiry.push(row, time);
+            }
+        }
+        state.rows.begin(row, ends, id.is_some());
+        self.announce(Edge { ends, label, row }, true);
+        old.into_iter().for_each(|old| self.remove_row(old, false));
+    }
+
+    /// The live rows with this identity. No `label` stands for any, but no `id` only for none.
+    #[inline(never)]
+    fn find_rows(
+        &self,
+        ends: Pair,
+        label: Option<LabelId>,
+        id: Option<&str>,
+        id_hash: u32,
+    ) -> SmallVec<[Row; 4]> {
+        let (table, mut found) = (&self.store.table, SmallVec::new());
+        self.state.rows.identity.find(identity_hash(ends, id_hash), |row| {
+            let head = table.head(row);
+            if head.is_live()
+                && head.ends == ends
+                && label.is_none_or(|l| l == table.label(row))
+                && table.id(row) == id
+            {
+                found.push(row);
+            }
+            false
         });
-        let old = if is_new { None } else { self.label_of_resolved(vertex) };
-        let new = label.or(old).unwrap_or(UNLABELLED);
-        if old != Some(new) {
-            self.note_vertex(vertex);
-            self.store.set_label(vertex, new);
-            self.store.vertex_count += usize::from(old.is_none());
-        }
-        vertex
+        found
     }
 
-    fn remove_edges(&mut self, pair: Pair, doomed: impl Fn(&EdgeKey) -> bool) {
-        let mut keys = SmallVec::<[EdgeKey; 2]>::new();
-        self.store.edges.each(pair, |key, _| keys.extend(doomed(key).then(|| key.clone())));
-        for key in keys {
-            self.remove_one(pair, key);
+    #[inline(always)]
+    fn remove_edges(&mut self, ends: Pair, label: Option<LabelId>, input: &Mutations, index: usize) {
+        if self.store.table.len() > 0 {
+            self.remove_rows(ends, label, input.id(index), input.id_hash(index));
+        }
+        if input.id_hash(index) == 0 {
+            self.remove_bare(ends, label);
         }
     }
 
-    fn remove_one(&mut self, pair: Pair, key: EdgeKey) {
-        let Some(data) = self.store.edges.get(pair, &key) else { return };
-        self.store.edges.remove(pair, &key);
-        if let (Some(by_time), Some(ts)) = (&mut self.by_time, data.ts) {
-            by_time.remove(&(ts.nanos(self.store.time_unit), pair, key.clone()));
+    #[inline(never)]
+    fn remove_rows(&mut self, ends: Pair, label: Option<LabelId>, id: Option<&str>, id_hash: u32) {
+        let (table, rows) = (&self.store.table, &mut self.state.rows);
+        let doomed = if rows.degrees.get(ends.0) == 0 || rows.degrees.get(ends.1) == 0 {
+            return;
+        } else if id.is_some() || rows.anonymous == table.len() {
+            self.find_rows(ends, label, id, id_hash)
+        } else {
+            let fits =
+                |&row: &Row| table.head(row).ends == ends && label.is_none_or(|l| l == table.label(row));
+            rows.incidence(table).between(ends).filter(fits).collect()
+        };
+        doomed.into_iter().for_each(|row| self.remove_row(row, false));
+    }
+
+    #[inline(always)]
+    fn remove_bare(&mut self, ends: Pair, label: Option<LabelId>) {
+        if let Some(label) = self.store.bare.remove(ends, label) {
+            self.announce_bare(ends, label, false);
+            self.drop_if_unused(ends.0);
+            self.drop_if_unused(ends.1);
         }
-        self.journal.edges.push(OldEdge { pair, key, data: Some(data) });
-        self.drop_if_unused(pair.0);
-        self.drop_if_unused(pair.1);
     }
 
-    fn drop_if_unused(&mut self, vertex: VertexId) {
-        let store = &self.store;
-        let unused = store.edges.entries().len_of(vertex) == 0 && !store.declared.get(vertex);
-        if unused && store.label(vertex).is_some() {
-            self.note_vertex(vertex);
-            self.store.labels[vertex as usize] = GONE;
-            self.store.props.remove(&vertex);
-            self.store.vertex_count -= 1;
-            self.gone.push(vertex);
-        }
+    #[inline]
+    fn remove_row(&mut self, row: Row, is_due: bool) {
+        let edge = self.store.edge(row);
+        self.state.rows.end(row, is_due, &mut self.store.table, self.state.version);
+        self.announce(edge, false);
+        self.drop_if_unused(edge.ends.0);
+        self.drop_if_unused(edge.ends.1);
     }
 
-    fn note_vertex(&mut self, vertex: VertexId) {
-        let (label, props) = (self.store.label(vertex), self.store.props(vertex).cloned());
-        self.journal.vertices.push(OldVertex { vertex, label, props });
-    }
-
-    fn note_property_names(&mut self, props: &Props) {
-        for (name, _) in props.iter() {
-            if self.property_names.len() < PROPERTY_NAMES_KEPT && !self.property_names.contains(name) {
-                self.property_names.insert(name.clone());
+    /// Makes the vertex if it is missing, and gives it `label`, one of the mutations' own, if that is one.
+    #[inline(always)]
+    fn touch(&mut self, vertex: VertexId, label: LabelId) {
+        if label != UNLABELLED || self.store.vertices.absent > 0 {
+            let (old, label) =
+                (self.store.vertices.label(vertex), self.state.resolved.vertex_labels[label as usize]);
+            if old.is_none_or(|old| label != UNLABELLED && label != old) {
+                self.set_vertex(vertex, Some(label), None);
             }
         }
     }
+
+    fn add_vertex(&mut self, vertex: VertexId, input: &Mutations, index: usize) {
+        self.touch(vertex, input.end_labels(index)[0]);
+        *self.store.vertices.declared.get_mut(vertex) = true;
+        if let Some(props) = input.owned_props(index)
+            && self.store.vertices.props(vertex).map_or(!props.is_empty(), |old| *old != props)
+        {
+            self.set_vertex(vertex, self.store.vertices.label(vertex), Some(props));
+        }
+    }
+
+    fn remove_vertex(&mut self, vertex: VertexId) {
+        for Edge { ends, row, .. } in self.edges_at(vertex) {
+            if row == BARE { self.remove_bare(ends, None) } else { self.remove_row(row, false) }
+        }
+        *self.store.vertices.declared.get_mut(vertex) = false;
+        self.drop_if_unused(vertex);
+    }
+
+    #[inline(always)]
+    fn drop_if_unused(&mut self, vertex: VertexId) {
+        let Store { bare, vertices, .. } = &*self.store;
+        let is_used = (bare.len() > 0 && bare.entries().has_any(vertex))
+            || self.state.rows.degrees.get(vertex) > 0
+            || vertices.is_declared(vertex);
+        if !is_used && vertices.label(vertex).is_some() {
+            self.set_vertex(vertex, None, vertices.props(vertex).map(|_| Props::default()));
+            self.state.departed.push(vertex);
+        }
+    }
+
+    fn edges_at(&mut self, vertex: VertexId) -> Vec<Edge> {
+        let (store, rows) = (&*self.store, &mut self.state.rows);
+        let mut edges: Vec<_> =
+            store.bare.at(vertex).map(|(ends, label)| Edge { ends, label, row: BARE }).collect();
+        if rows.degrees.get(vertex) > 0 {
+            edges.extend(rows.incidence(&store.table).at(vertex).map(|row| store.edge(row)));
+        }
+        edges
+    }
+
+    /// No `label` removes the vertex, and no `props` keeps them.
+    #[inline(never)]
+    fn set_vertex(&mut self, vertex: VertexId, label: Option<LabelId>, props: Option<Props>) {
+        let vertices = &self.store.vertices;
+        let (old_label, old_props) = (vertices.label(vertex), vertices.props(vertex));
+        let old = old_label.map(|label| VertexState { label, props: old_props });
+        let new = label.map(|label| VertexState { label, props: props.as_ref().or(old_props) });
+        let moves_edges = self.observer.vertex(self.names, vertex, [old, new]) && old.and(new).is_some();
+        let edges = if moves_edges { self.edges_at(vertex) } else { Vec::new() };
+        edges.iter().for_each(|&edge| self.announce(edge, false));
+
+        let (Store { vertices, history, .. }, version) = (&mut *self.store, self.state.version);
+        vertices.set_label(vertex, label);
+        if history.is_kept && label != old_label {
+            history.labels.push(vertex, version, old_label);
+        }
+        if let Some(props) = props {
+            let old = if props.is_empty() {
+                vertices.props.remove(&vertex)
+            } else {
+                vertices.props.insert(vertex, props)
+            };
+            if history.is_kept {
+                history.props.push(vertex, version, old);
+            }
+        }
+        edges.iter().for_each(|&edge| self.announce(edge, true));
+    }
+}
+
+/// Whether a mutation gives its edge no id, time or property.
+#[inline(always)]
+fn says_nothing_more(input: &Mutations, index: usize) -> bool {
+    input.id_hash(index) == 0
+        && input.time(index).is_none()
+        && input.props(index).is_none_or(|props| props.len() == 0)
 }

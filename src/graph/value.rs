@@ -53,3 +53,53 @@ impl FromIterator<(Text, Value)> for Props {
         Self((!entries.is_empty()).then(|| entries.into()))
     }
 }
+
+/// A value where it is stored.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cell<'a> {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    /// Nanoseconds since the epoch. Only an edge's own time is ever one.
+    Date(i64),
+    Text(&'a str),
+    /// A list or an object.
+    Nested(&'a Value),
+}
+
+impl Value {
+    #[inline]
+    pub(crate) fn as_cell(&self) -> Cell<'_> {
+        match self {
+            Self::Null => Cell::Null,
+            Self::Bool(truth) => Cell::Bool(*truth),
+            Self::Int(number) => Cell::Int(*number),
+            Self::Float(number) => Cell::Float(*number),
+            Self::Text(text) => Cell::Text(text),
+            Self::List(_) | Self::Object(_) => Cell::Nested(self),
+        }
+    }
+}
+
+impl Cell<'_> {
+    pub(crate) fn to_value(self) -> Value {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(truth) => Value::Bool(truth),
+            Self::Int(number) | Self::Date(number) => Value::Int(number),
+            Self::Float(number) => Value::Float(number),
+            Self::Text(text) => Value::Text(text.into()),
+            Self::Nested(value) => value.clone(),
+        }
+    }
+}
+
+/// A value that fits in two registers, as nearly all that conditions read do.
+#[derive(Clone, Copy)]
+pub(crate) enum Number {
+    Int(i64),
+    Float(f64),
+    /// Anything else, null included.
+    Other,
+}

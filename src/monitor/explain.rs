@@ -6,19 +6,22 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use super::Monitor;
-use super::watch::Watch;
+use super::registry::RegisteredPattern;
 use crate::cache::{ClassId, TreeEdge};
+use crate::graph::LATEST;
 use crate::pattern::Symmetry;
-use crate::search::{Job, Leash, Matcher, Scene, Scratch, Share, members};
+use crate::search::{
+    Cancellation, Job, Matcher, Scratch, SearchContext, Share, members, with_implied_bounds,
+};
 
 /// How long a pattern's matches are counted for.
 const COUNTING_TIME: Duration = Duration::from_secs(3);
 
 /// One pattern being explained.
-struct Subject<'a> {
+struct Explanation<'a> {
     monitor: &'a Monitor,
     name: &'a str,
-    watch: &'a Watch,
+    registered: &'a RegisteredPattern,
     /// The variables' names, safe to print.
     names: Vec<String>,
     /// Whether there is a graph to give sizes for.
@@ -29,16 +32,19 @@ impl Monitor {
     /// Describes each pattern: its symmetries, its tree and classes, its caches and its plans.
     pub(crate) fn explain(&self, out: &mut dyn Write) -> fmt::Result {
         let mut sharers = BTreeMap::<ClassId, Vec<&str>>::new();
-        for (name, _, watch) in self.watches.iter() {
-            for &class in watch.matcher().iter().flat_map(|matcher| matcher.tree.classes.iter().flatten()) {
+        for (name, _, registered) in self.registry.iter() {
+            for &class in
+                registered.matcher().iter().flat_map(|matcher| matcher.tree.classes.iter().flatten())
+            {
                 let names = sharers.entry(class).or_default();
                 names.extend((names.last() != Some(&name.as_str())).then_some(name.as_str()));
             }
         }
         let status = self.status();
-        for (name, _, watch) in self.watches.iter() {
-            let names = watch.variables.iter().map(|name| printable(name)).collect();
-            Subject { monitor: self, name, watch, names, sized: status.vertices > 0 }.write(&sharers, out)?;
+        for (name, _, registered) in self.registry.iter() {
+            let names = registered.variables.iter().map(|name| printable(name)).collect();
+            Explanation { monitor: self, name, registered, names, sized: status.vertices > 0 }
+                .write(&sharers, out)?;
             writeln!(out)?;
         }
         let shared = sharers.values().filter(|names| names.len() > 1).count();
@@ -57,8 +63,9 @@ impl Monitor {
     /// Draws the patterns for Graphviz. Tree edges are bold, and absent edges dashed.
     pub(crate) fn explain_as_dot(&self, out: &mut dyn Write) -> fmt::Result {
         writeln!(out, "digraph patterns {{")?;
-        for (index, (name, _, watch)) in self.watches.iter().enumerate() {
-            let (query, tree) = (&watch.pattern.query, watch.matcher().map(|matcher| &matcher.tree));
+        for (index, (name, _, registered)) in self.registry.iter().enumerate() {
+            let (query, tree) =
+                (&registered.pattern.query, registered.matcher().map(|matcher| &matcher.tree));
             writeln!(out, "  subgraph cluster_{index} {{\n    label={};", dot_text(&[name.to_string()]))?;
             for (at, variable) in query.variables.iter().enumerate() {
                 let mut lines = vec![variable.name.to_string()];
@@ -81,7 +88,8 @@ impl Monitor {
                     Some(tree) if tree.edges.iter().any(joins) => "bold",
                     _ => "solid",
                 };
-                let arrow = if edge.either || self.intake.settings.undirected { "none" } else { "forward" };
+                let arrow =
+                    if edge.either || self.admission.settings.undirected { "none" } else { "forward" };
                 let (src, dst, label) = (edge.src, edge.dst, dot_text(&[edge.filter.labels.join("|")]));
                 writeln!(
                     out,
@@ -94,17 +102,21 @@ impl Monitor {
     }
 }
 
-impl Subject<'_> {
+impl Explanation<'_> {
     fn write(&self, sharers: &BTreeMap<ClassId, Vec<&str>>, out: &mut dyn Write) -> fmt::Result {
-        let pattern = &self.watch.pattern;
+        let pattern = &self.registered.pattern;
         let distinct = if pattern.distinct { ", distinct" } else { "" };
         writeln!(out, "pattern {} ({}{distinct})", printable(self.name), pattern.semantics)?;
         writeln!(out, "  {}", printable(&pattern.query.to_string()))?;
+        let tightened = with_implied_bounds(&pattern.query);
+        if tightened != pattern.query {
+            writeln!(out, "  with implied bounds: {}", printable(&tightened.to_string()))?;
+        }
         self.write_symmetries(out)?;
-        if let Some(simulation) = self.watch.simulation().filter(|_| self.sized) {
+        if let Some(simulation) = self.registered.simulation().filter(|_| self.sized) {
             writeln!(out, "  relation: {} pairs, {} results", simulation.candidates(), simulation.len())?;
         }
-        let Some(matcher) = self.watch.matcher() else { return Ok(()) };
+        let Some(matcher) = self.registered.matcher() else { return Ok(()) };
         writeln!(out, "  tree:")?;
         self.write_node(matcher, None, matcher.tree.root, 4, sharers, out)?;
         let is_tree_edge = |src, dst| {
@@ -118,7 +130,8 @@ impl Subject<'_> {
     }
 
     fn write_symmetries(&self, out: &mut dyn Write) -> fmt::Result {
-        let symmetry = Symmetry::of_query(&self.watch.pattern.query, self.monitor.intake.settings.undirected);
+        let symmetry =
+            Symmetry::of_query(&self.registered.pattern.query, self.monitor.admission.settings.undirected);
         let orbits = symmetry.chain().iter().filter(|orbit| orbit.count_ones() > 1);
         let order: f64 = orbits.clone().map(|orbit| f64::from(orbit.count_ones())).product();
         match order < 1e15 {
@@ -183,24 +196,31 @@ impl Subject<'_> {
         let Some(cache) = matcher.empty_cache(&contents.adjacency) else {
             return writeln!(
                 out,
-                "  final matches: not cached, since more than the loss of an edge can end one"
+                "  final matches: not cached, since the match that stands for an occurrence can change"
             );
         };
-        let (each, budget) = (cache.bytes_per_match(), monitor.intake.settings.match_cache);
+        let (each, budget) = (cache.bytes_per_match(), monitor.admission.settings.match_cache);
         write!(out, "  final matches: at least {each} bytes each, room for {}", budget / each)?;
         if self.sized {
-            let (program, divisor) = matcher.counting();
-            let leash =
-                Leash { seq: 0, called_off_from: &AtomicU64::new(u64::MAX), time: Some(COUNTING_TIME) };
-            let view = monitor.intake.graph.now();
-            let scene = Scene { leash: Some(leash), ..matcher.scene(program, view) };
+            let (program, divisor) =
+                if matcher.is_structural() { matcher.counting() } else { (&matcher.listing, 1) };
+            let cancellation =
+                Cancellation { seq: 0, cancelled_from: &AtomicU64::new(u64::MAX), time: Some(COUNTING_TIME) };
+            let graph = monitor.caches.indexes.reader(&monitor.graph);
+            let context =
+                SearchContext { cancellation: Some(cancellation), ..matcher.context(program, graph, LATEST) };
             let ((entry, vertices), kernel) =
                 (program.root(contents, None), monitor.backends.cpu.scratch.kernel);
-            let outcome = Job::from_rows(scene, &entry, &vertices).count(
-                Share::WHOLE,
-                contents,
-                &mut Scratch::new(kernel),
-            );
+            let (job, scratch, mut listed) =
+                (Job::from_rows(context, &entry, &vertices), &mut Scratch::new(kernel), 0);
+            let mut outcome = match matcher.is_structural() {
+                true => job.count(Share::WHOLE, contents, scratch),
+                false => job.list(Share::WHOLE, contents, scratch, &mut |rows| {
+                    listed += rows.len() / self.names.len();
+                    true
+                }),
+            };
+            outcome.count += listed as u128;
             let bound = if outcome.cut_short || outcome.count == u128::MAX { "at least " } else { "" };
             write!(out, "; the graph has {bound}{}", outcome.count / divisor)?;
         }

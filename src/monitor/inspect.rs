@@ -48,19 +48,21 @@ pub(crate) struct Unseen {
 
 impl Monitor {
     pub(crate) fn status(&self) -> Status {
-        let (graph, contents) = (&self.intake.graph, &self.caches.contents);
+        let (graph, contents) = (&self.graph, &self.caches.contents);
         Status {
             seq: self.seq,
             rejected: self.rejected,
-            late: self.intake.late,
-            undirected: self.intake.settings.undirected,
-            vertices: graph.vertex_count() as u64,
-            edges: graph.edges.len() as u64,
+            late: self.admission.late,
+            undirected: self.admission.settings.undirected,
+            vertices: graph.store.vertices.len() as u64,
+            edges: graph.store.edge_count() as u64,
             links: self.caches.catalog.len() as u64,
             classes: contents.classes.len() as u64,
             candidate_bytes: contents.classes.bytes() as u64,
-            tree_match_bytes: (contents.adjacency.bytes() + self.caches.replicas.bytes()) as u64,
-            final_match_bytes: self.books.cache_bytes as u64,
+            tree_match_bytes: (contents.adjacency.bytes()
+                + self.caches.indexes.bytes()
+                + self.caches.replicas.bytes()) as u64,
+            final_match_bytes: self.stats.cache_bytes as u64,
         }
     }
 
@@ -68,21 +70,21 @@ impl Monitor {
     pub(crate) fn patterns(&self) -> Vec<PatternStatus<'_>> {
         let contents = &self.caches.contents;
         let mut statuses = Vec::new();
-        for (name, slot, watch) in self.watches.iter() {
-            let ledger = &self.books.ledgers[slot];
-            let tree = watch.matcher().map(|matcher| &matcher.tree);
+        for (name, slot, registered) in self.registry.iter() {
+            let pattern_stats = &self.stats.patterns[slot];
+            let tree = registered.matcher().map(|matcher| &matcher.tree);
             let classes = tree.into_iter().flat_map(|tree| tree.classes.iter().flatten());
             let edges = tree.into_iter().flat_map(|tree| &tree.edges);
             statuses.push(PatternStatus {
                 name,
-                pattern: &watch.pattern,
-                totals: ledger.totals,
-                suspended: ledger.suspended.as_deref(),
+                pattern: &registered.pattern,
+                totals: pattern_stats.totals,
+                suspended: pattern_stats.suspended.as_deref(),
                 candidates: classes.map(|&class| contents.classes[class].len as u64).sum::<u64>()
-                    + watch.simulation().map_or(0, |simulation| simulation.candidates()),
+                    + registered.simulation().map_or(0, |simulation| simulation.candidates()),
                 tree_pairs: edges.map(|edge| contents.adjacency[edge.side].pairs() as u64).sum(),
-                cached_matches: ledger.cached_matches(),
-                region: ledger.region,
+                cached_matches: pattern_stats.cached_matches(),
+                region: pattern_stats.region,
             });
         }
         statuses
@@ -90,14 +92,14 @@ impl Monitor {
 
     /// See [`crate::graph::Graph::overwritten`].
     pub(crate) fn overwritten(&self) -> u64 {
-        self.intake.graph.overwritten()
+        self.graph.overwritten()
     }
 
     pub(crate) fn unseen(&self) -> Vec<Unseen> {
-        let graph = &self.intake.graph;
+        let graph = &self.graph;
         let mut unseen = Vec::new();
-        for (pattern, _, watch) in self.watches.iter() {
-            let query = &watch.pattern.query;
+        for (pattern, _, registered) in self.registry.iter() {
+            let query = &registered.pattern.query;
             let mut check = |kind, mut wanted: Vec<Text>, seen: Vec<&Text>| {
                 wanted.sort_unstable();
                 wanted.dedup();
@@ -111,15 +113,15 @@ impl Monitor {
                 }
             };
             let vertices = query.variables.iter().map(|variable| &variable.filter);
-            check("label", labels(vertices), graph.vertex_labels.seen().collect());
+            check("label", labels(vertices), graph.store.vertices.label_names.seen().collect());
             check(
                 "label",
                 labels(query.edges.iter().map(|edge| &edge.filter)),
-                graph.edge_labels.seen().collect(),
+                graph.store.edge_labels.seen().collect(),
             );
             if let Some(seen) = graph.property_names() {
                 check("property", query.properties(), seen.iter().collect());
-                if query.reads_time() && !graph.has_had_times() {
+                if query.reads_time() && !graph.store.table.has_had_times() {
                     check("property", vec!["ts".into()], seen.iter().collect());
                 }
             }

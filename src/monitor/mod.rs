@@ -1,50 +1,48 @@
 //! Events in, deltas out. Synchronous, with no I/O.
 
+mod admission;
 mod api;
 mod backend;
-mod bare;
-mod books;
+mod batch;
+mod dispatch;
 mod edit;
 mod engine;
 mod event;
 mod explain;
+mod ingest;
 mod inspect;
-mod intake;
 mod load;
 mod page;
-mod pending;
-mod relay;
+mod pipeline;
+mod registry;
 mod replace;
+mod replicated;
 mod report;
 mod rounds;
-mod scout;
-mod script;
 mod settings;
 mod sink;
 mod snapshot;
-mod terse;
-mod terse_scout;
+mod statistics;
 #[cfg(test)]
 mod tests;
-mod watch;
 
+#[cfg(feature = "cluster")]
+pub(crate) use admission::{Admission, Drafts, Phase, moves_clock};
 pub use api::{Delta, MonitorBuilder};
-pub(crate) use books::Totals;
+pub(crate) use batch::EventBatch;
 pub(crate) use engine::Initial;
 pub use engine::Monitor;
 pub use event::Event;
 pub(crate) use event::Op;
 pub(crate) use inspect::{PatternStatus, Status, Unseen};
-#[cfg(feature = "cluster")]
-pub(crate) use intake::{Drafts, Intake, Phase, moves_clock};
 pub(crate) use page::{Found, Page, PageRequest};
-pub(crate) use relay::Chore;
 pub(crate) use settings::{Budget, Settings};
-pub(crate) use sink::{Detail, Matches, Origin, Sign, Sink};
-pub(crate) use snapshot::{Progress, Silence, Snapshot};
-pub(crate) use terse::Terse;
+pub(crate) use sink::{Detail, Matches, Origin, Sign, Silence, Sink};
+pub(crate) use snapshot::{Progress, Snapshot};
+pub(crate) use statistics::Totals;
+
 #[cfg(feature = "cluster")]
-pub(crate) use watch::{Watch, Watches};
+pub(crate) use registry::{RegisteredPattern, Registry};
 
 pub(crate) use crate::graph::EdgeFields;
 pub(crate) use crate::search::{Device, Usage};

@@ -4,9 +4,9 @@ use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
 use super::Monitor;
-use super::watch::Watch;
-use crate::graph::{EdgeFields, Props, Text, Timestamp, VertexId};
-use crate::search::{Job, Leash, Matcher, Scene, Scratch, Share, Verifier};
+use super::registry::RegisteredPattern;
+use crate::graph::{EdgeFields, LATEST, Props, Text, Timestamp, VertexId};
+use crate::search::{Cancellation, Job, Matcher, Scratch, SearchContext, Share};
 use crate::simulation::Simulation;
 
 /// One current result, with its data.
@@ -35,13 +35,13 @@ pub(crate) enum Page {
 }
 
 /// Skips to the page and collects it, and one result more to tell whether there are more.
-struct Collector<'a> {
+struct PageBuilder<'a> {
     request: &'a PageRequest<'a>,
     skipped: u64,
     results: Vec<Found>,
 }
 
-impl Collector<'_> {
+impl PageBuilder<'_> {
     /// Returns whether it wants another.
     fn offer(&mut self, found: impl FnOnce() -> Found) -> bool {
         if self.skipped < self.request.offset {
@@ -63,14 +63,14 @@ impl Collector<'_> {
 
 impl Monitor {
     pub(crate) fn page(&self, request: &PageRequest<'_>) -> Page {
-        let Some(watch) = self.watches.named(request.pattern) else { return Page::UnknownPattern };
-        let vertex = request.vertex.map(|id| self.intake.graph.names.find(id));
-        let mut page = Collector { request, skipped: 0, results: Vec::new() };
-        let complete = match (watch.matcher(), watch.simulation()) {
+        let Some(registered) = self.registry.named(request.pattern) else { return Page::UnknownPattern };
+        let vertex = request.vertex.map(|id| self.graph.names.find(id));
+        let mut page = PageBuilder { request, skipped: 0, results: Vec::new() };
+        let complete = match (registered.matcher(), registered.simulation()) {
             (None, None) => return Page::Suspended,
             _ if vertex == Some(None) => true,
-            (Some(matcher), _) => self.page_matches(watch, matcher, vertex.flatten(), &mut page),
-            (_, Some(simulation)) => self.page_pairs(watch, simulation, vertex.flatten(), &mut page),
+            (Some(matcher), _) => self.page_matches(registered, matcher, vertex.flatten(), &mut page),
+            (_, Some(simulation)) => self.page_pairs(registered, simulation, vertex.flatten(), &mut page),
         };
         let more = page.is_full();
         page.results.truncate(request.limit);
@@ -80,15 +80,15 @@ impl Monitor {
     /// Returns whether it got to the end.
     fn page_pairs(
         &self,
-        watch: &Watch,
+        registered: &RegisteredPattern,
         simulation: &Simulation,
         only: Option<VertexId>,
-        page: &mut Collector<'_>,
+        page: &mut PageBuilder<'_>,
     ) -> bool {
         simulation.results().enumerate().all(|(index, pair)| {
             let found = || Found {
-                center: pair.center.map(|center| self.intake.graph.names.get(center).to_text()),
-                vertices: vec![self.describe(&watch.variables[pair.variable], pair.vertex)],
+                center: pair.center.map(|center| self.graph.names.get(center).to_text()),
+                vertices: vec![self.describe(&registered.variables[pair.variable], pair.vertex)],
                 edges: Vec::new(),
             };
             let wanted = only.is_none_or(|only| pair.vertex == only || pair.center == Some(only));
@@ -99,49 +99,58 @@ impl Monitor {
     /// Returns whether it got to the end.
     fn page_matches(
         &self,
-        watch: &Watch,
+        registered: &RegisteredPattern,
         matcher: &Matcher,
         only: Option<VertexId>,
-        page: &mut Collector<'_>,
+        page: &mut PageBuilder<'_>,
     ) -> bool {
-        let (view, contents, program) = (self.intake.graph.now(), &self.caches.contents, &matcher.listing);
-        let (mut scratch, called_off_from) =
+        let (graph, contents, program) =
+            (self.caches.indexes.reader(&self.graph), &self.caches.contents, &matcher.listing);
+        let (mut scratch, cancelled_from) =
             (Scratch::new(self.backends.cpu.scratch.kernel), AtomicU64::new(u64::MAX));
-        let width = watch.variables.len();
-        (0..if only.is_some() { width } else { 1 }).all(|variable| {
+        let width = registered.variables.len();
+        let mut found = Vec::new();
+        let is_complete = (0..if only.is_some() { width } else { 1 }).all(|variable| {
             let (entry, vertices) = match only {
                 Some(vertex) => (program.entry(&[variable], &[]), vec![vertex]),
                 None => program.root(contents, None),
             };
             let time = Some(page.request.deadline.saturating_duration_since(Instant::now()));
-            let leash = Some(Leash { seq: 0, called_off_from: &called_off_from, time });
-            let scene = Scene { leash, ..matcher.scene(program, view) };
-            let job = Job::from_rows(scene, &entry, &vertices);
+            let cancellation = Some(Cancellation { seq: 0, cancelled_from: &cancelled_from, time });
+            let context = SearchContext { cancellation, ..matcher.context(program, graph, LATEST) };
+            let job = Job::from_rows(context, &entry, &vertices);
             let outcome = job.list(Share::WHOLE, contents, &mut scratch, &mut |rows| {
                 // A homomorphism that uses the vertex twice is listed under its first variable.
                 let is_new = |row: &[VertexId]| only.is_none_or(|only| !row[..variable].contains(&only));
-                let mut results =
-                    rows.chunks_exact(width).filter(|row| is_new(row) && matcher.confirms(view, row));
-                results.all(|row| page.offer(|| self.found(watch, row))) && !page.is_late()
+                let mut results = rows
+                    .chunks_exact(width)
+                    .filter(|row| is_new(row) && matcher.confirms(graph.at(LATEST), row));
+                results.all(|row| {
+                    page.offer(|| {
+                        found.extend_from_slice(row);
+                        self.found(registered, row)
+                    })
+                }) && !page.is_late()
             });
             !outcome.cut_short
-        })
+        });
+        let (view, table) = (self.graph.latest(), &self.graph.store.table);
+        for (result, edges) in page.results.iter_mut().zip(matcher.data_edges(view, &found)) {
+            result.edges =
+                edges.into_iter().map(|edge| (view.edge_fields(edge), table.time(edge.row))).collect();
+        }
+        is_complete
     }
 
-    fn found(&self, watch: &Watch, row: &[VertexId]) -> Found {
-        let graph = &self.intake.graph;
-        let mut edges = Vec::new();
-        Verifier::each_edge(&watch.pattern.query.edges, graph, row, |pair, key, data| {
-            edges.push((graph.edge_fields(pair, key, data), data.ts));
-        });
+    fn found(&self, registered: &RegisteredPattern, row: &[VertexId]) -> Found {
         let vertices =
-            watch.variables.iter().zip(row).map(|(variable, &vertex)| self.describe(variable, vertex));
-        Found { center: None, vertices: vertices.collect(), edges }
+            registered.variables.iter().zip(row).map(|(variable, &vertex)| self.describe(variable, vertex));
+        Found { center: None, vertices: vertices.collect(), edges: Vec::new() }
     }
 
     fn describe(&self, variable: &Text, vertex: VertexId) -> (Text, Text, Option<Text>, Props) {
-        let graph = &self.intake.graph;
-        let props = graph.props(vertex).cloned().unwrap_or_default();
-        (variable.clone(), graph.names.get(vertex).to_text(), graph.label_text(vertex), props)
+        let graph = &self.graph;
+        let props = graph.store.vertices.props(vertex).cloned().unwrap_or_default();
+        (variable.clone(), graph.names.get(vertex).to_text(), graph.latest().label_text(vertex), props)
     }
 }

@@ -4,25 +4,25 @@
 //! them. In between, the links hold just what both sides of the event share, and there the
 //! versions are compared. So no match can be reported twice, or go and come back.
 
-use super::edit::{Editor, counterpart};
-use super::intake::{Draft, Drafts};
-use super::pending::Pending;
-use super::report::Reporter;
-use super::watch::{Engine, Watch};
-use super::{Event, Monitor, Sign, Sink};
+use super::admission::{Draft, Drafts};
+use super::edit::{Editor, counterpart, is_comparable};
+use super::ingest::Position;
+use super::registry::{Engine, RegisteredPattern};
+use super::report::{EventVersions, Reporter};
+use super::{Monitor, Sign, Sink};
 use crate::Error;
-use crate::cache::Effect;
-use crate::graph::Text;
+use crate::cache::{ChangeLog, Effect, LoggedEvent};
+use crate::graph::{LATEST, Text};
 use crate::search::{Job, Share};
 use crate::simulation::Related;
 
-/// One pattern's passage from one version to the next.
-struct Passage {
+/// One pattern's migration from one version to the next.
+struct Migration {
     name: Text,
     slot: usize,
     /// Each version is here while it is not in the slot.
-    old: Option<Watch>,
-    new: Option<Watch>,
+    old: Option<RegisteredPattern>,
+    new: Option<RegisteredPattern>,
     /// The old results, if they are pairs that can only be compared with the new ones at the end.
     old_pairs: Option<Vec<Related>>,
     /// The new results are pairs too, and are worked out only at the end.
@@ -30,133 +30,147 @@ struct Passage {
 }
 
 /// A lone variable's matches look like a simulation's pairs, so they may be the same results.
-fn has_pairs(own: Option<&Watch>, other: Option<&Watch>) -> bool {
-    let is_simulation = |watch: Option<&Watch>| watch.is_some_and(|watch| watch.simulation().is_some());
+fn has_pairs(own: Option<&RegisteredPattern>, other: Option<&RegisteredPattern>) -> bool {
+    let is_simulation = |registered: Option<&RegisteredPattern>| {
+        registered.is_some_and(|registered| registered.simulation().is_some())
+    };
     is_simulation(own)
         || (is_simulation(other) && own.is_some_and(|own| own.engine.is_some() && own.variables.len() == 1))
 }
 
 impl Monitor {
-    /// The books must be turned to the event, and no change may be pending.
+    /// Applies the next event as a segment of its own.
     pub(super) fn replace_patterns(
         &mut self,
-        event: &Event,
+        at: &mut Position<'_>,
         drafts: Drafts,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
-        let mut passages = Vec::new();
+        self.seq = at.seq();
+        self.stats.turn_to(self.seq, at.time(), sink)?;
+        self.repeat_suspensions(sink)?;
+        let mut migrations = Vec::new();
         for (name, draft) in drafts {
-            passages.extend(self.begin_passage(name, draft, sink)?);
+            migrations.extend(self.begin_migration(name, draft, at.has_data(), sink)?);
         }
-        passages.sort_unstable_by_key(|passage| passage.slot);
+        migrations.sort_unstable_by_key(|migration| migration.slot);
 
-        self.intake.apply(event);
-        let mut changes = Vec::new();
-        self.caches.catalog.changes_of_event(&self.intake.graph, &mut changes);
-        let [destroying, creating] = [Effect::Destroys, Effect::Creates].map(|effect| {
-            let changes = changes.iter().copied().filter(|change| change.effect == effect).collect();
-            Pending::of_event(changes, self.seq, event.ts)
+        let (mut log, mut simulated) = (ChangeLog::default(), Vec::new());
+        self.graph.keep_history(true);
+        self.ingest_stage(at, &mut log).apply_alone();
+        self.caches.indexes.insert_rows([&log], &self.graph.store.table, &self.caches.workers);
+        let (middle, data_changes) =
+            (log.changes.partition_point(|change| change.effect < Effect::Creates), !log.changes.is_empty());
+        let [before, after] = [0..middle, middle..log.changes.len()].map(|changes| {
+            log.events.first().filter(|_| !changes.is_empty()).map(|event| LoggedEvent { changes, ..*event })
         });
-
-        let others: Vec<_> = passages
+        let others: Vec<_> = migrations
             .iter()
-            .map(|p| (p.slot, counterpart(self.watches.get(p.slot), p.new.as_ref())))
+            .map(|it| (it.slot, counterpart(self.registry.get(it.slot), it.new.as_ref())))
             .collect();
-        self.run_rounds(&destroying, &others, sink)?;
-        for passage in &mut passages {
-            self.switch(passage, !changes.is_empty(), sink)?;
+        self.run_rounds(&log, before.as_slice(), &others, &mut simulated, sink)?;
+        for migration in &mut migrations {
+            self.switch(migration, data_changes, sink)?;
         }
-        let others: Vec<_> = passages
+        let others: Vec<_> = migrations
             .iter()
-            .map(|p| (p.slot, counterpart(self.watches.get(p.slot), p.old.as_ref())))
+            .map(|it| (it.slot, counterpart(self.registry.get(it.slot), it.old.as_ref())))
             .collect();
-        self.run_rounds(&creating, &others, sink)?;
-        self.update_simulations(&changes, sink)?;
+        self.run_rounds(&log, after.as_slice(), &others, &mut simulated, sink)?;
+        self.update_simulations(&simulated, sink)?;
 
-        for passage in passages {
-            self.end_passage(passage, !changes.is_empty(), sink)?;
+        for migration in migrations {
+            self.end_migration(migration, data_changes, sink)?;
         }
-        self.intake.graph.forget();
-        self.books.close(sink)?;
-        self.release_suspended();
-        Ok(())
+        self.suspensions.remove(&self.seq);
+        self.end_segment(sink)
     }
 
     /// Builds the new version's caches on the graph as it is before the event.
-    fn begin_passage(
+    fn begin_migration(
         &mut self,
         name: Text,
         draft: Draft,
+        has_data: bool,
         sink: &mut dyn Sink,
-    ) -> Result<Option<Passage>, Error> {
-        let slot = match self.watches.slots.get(&name) {
+    ) -> Result<Option<Migration>, Error> {
+        let slot = match self.registry.slots.get(&name) {
             Some(&slot) => slot,
             None if draft.pattern.is_none() => return Ok(None),
             None => self.open_slot(&name),
         };
-        let ledger = &mut self.books.ledgers[slot];
-        if draft.is_put && ledger.suspended.take().is_some() {
-            ledger.totals.live = ledger.totals.initial.map(|_| 0);
+        let pattern_stats = &mut self.stats.patterns[slot];
+        if draft.is_put && pattern_stats.suspended.take().is_some() {
+            pattern_stats.totals.live = pattern_stats.totals.initial.map(|_| 0);
         }
         self.repeat_suspensions(sink)?;
-        let old = self.watches.get(slot);
+        let old = self.registry.get(slot);
         if old.is_some_and(|old| old.engine.is_some() && draft.pattern.as_ref() == Some(&old.pattern)) {
             return Ok(None);
         }
-        let new = draft.pattern.map(|pattern| {
-            let acquire = || Engine::acquire(&pattern, old, &mut self.intake.graph, &mut self.caches);
-            let engine = (!self.books.is_suspended(slot)).then(acquire);
-            Watch::new(pattern, engine)
+        let mut new = draft.pattern.map(|pattern| {
+            let acquire = || Engine::acquire(&pattern, old, &mut self.graph, &mut self.caches);
+            let engine = (!self.stats.is_suspended(slot)).then(acquire);
+            RegisteredPattern::new(pattern, engine)
         });
         let (old_pairs, new_pairs) = (has_pairs(old, new.as_ref()), has_pairs(new.as_ref(), old));
-        let mut passage = Passage { name, slot, old: None, new, old_pairs: None, new_pairs };
-        if old_pairs {
-            self.books.set_cache(slot, None);
-            passage.old = self.watches.replace(slot, None);
-            passage.old_pairs = passage.old.as_ref().map(|old| self.pairs_of(old));
+        let pair = counterpart(new.as_ref(), old).zip(counterpart(old, new.as_ref()));
+        if pair.is_some_and(|(old, new)| has_data || !is_comparable(old, new)) {
+            for engine in [self.registry.engine_mut(slot), new.as_mut().and_then(|new| new.engine.as_mut())] {
+                if let Some(Engine::Matcher(matcher)) = engine {
+                    matcher.set_comparable(true, &mut self.graph, &mut self.caches);
+                }
+            }
         }
-        Ok(Some(passage))
+        let mut migration = Migration { name, slot, old: None, new, old_pairs: None, new_pairs };
+        if old_pairs {
+            self.stats.set_cache(slot, None);
+            migration.old = self.registry.replace(slot, None);
+            migration.old_pairs = migration.old.as_ref().map(|old| self.pairs_of(old));
+        }
+        Ok(Some(migration))
     }
 
     fn switch(
         &mut self,
-        passage: &mut Passage,
+        migration: &mut Migration,
         data_changes: bool,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
-        let slot = passage.slot;
-        let old = self.watches.replace(slot, passage.new.take_if(|_| !passage.new_pairs));
+        let slot = migration.slot;
+        let old = self.registry.replace(slot, migration.new.take_if(|_| !migration.new_pairs));
         let mut editor = Editor {
             slot,
             caches: &self.caches,
             backends: &mut self.backends,
-            reporter: Reporter { graph: &self.intake.graph, books: &mut self.books, sink },
+            reporter: Reporter::new(self.caches.indexes.reader(&self.graph), &mut self.stats, sink),
         };
-        let result = editor.switch(old.as_ref(), self.watches.get(slot), data_changes);
-        passage.old = passage.old.take().or(old);
+        editor.reporter.versions = EventVersions::of(1);
+        let result = editor.switch(old.as_ref(), self.registry.get(slot), data_changes);
+        migration.old = migration.old.take().or(old);
         result
     }
 
-    fn end_passage(
+    fn end_migration(
         &mut self,
-        passage: Passage,
+        migration: Migration,
         data_changes: bool,
         sink: &mut dyn Sink,
     ) -> Result<(), Error> {
-        let Passage { name, slot, old, mut new, old_pairs, .. } = passage;
+        let Migration { name, slot, old, mut new, old_pairs, .. } = migration;
         if let Some(Engine::Simulation(simulation)) = new.as_mut().and_then(|new| new.engine.as_mut()) {
-            let earlier = old.as_ref().and_then(Watch::simulation).filter(|_| !data_changes);
-            let mut reporter = Reporter { graph: &self.intake.graph, books: &mut self.books, sink };
+            let earlier = old.as_ref().and_then(RegisteredPattern::simulation).filter(|_| !data_changes);
+            let mut reporter = Reporter::new(self.caches.indexes.reader(&self.graph), &mut self.stats, sink);
             reporter.simulate(slot, &self.caches, |context| match earlier {
                 Some(earlier) => simulation.compute_from(earlier, context),
                 None => simulation.compute(context),
             })?;
         }
-        if !self.books.is_suspended(slot) {
+        if !self.stats.is_suspended(slot) {
             let (old_pairs, new_pairs) =
                 (old_pairs.unwrap_or_default(), new.as_ref().map(|new| self.pairs_of(new)));
             let sides = [(old.as_ref(), old_pairs), (new.as_ref(), new_pairs.unwrap_or_default())];
-            let mut reporter = Reporter { graph: &self.intake.graph, books: &mut self.books, sink };
+            let mut reporter = Reporter::new(self.caches.indexes.reader(&self.graph), &mut self.stats, sink);
             for (sign, (own, pairs), (other, theirs)) in
                 [(Sign::Remove, &sides[0], &sides[1]), (Sign::Add, &sides[1], &sides[0])]
             {
@@ -176,32 +190,34 @@ impl Monitor {
             }
         }
         if new.is_some() {
-            self.watches.replace(slot, new);
+            self.registry.replace(slot, new);
+        }
+        if let Some(Engine::Matcher(matcher)) = self.registry.engine_mut(slot) {
+            matcher.set_comparable(false, &mut self.graph, &mut self.caches);
         }
         if let Some(engine) = old.and_then(|old| old.engine) {
             engine.release(&mut self.caches);
         }
-        if self.watches.get(slot).is_none() {
-            self.watches.close(&name);
+        if self.registry.get(slot).is_none() {
+            self.registry.close(&name);
         }
         Ok(())
     }
 
     /// The sorted results of a simulation or of a pattern with one variable.
-    fn pairs_of(&mut self, watch: &Watch) -> Vec<Related> {
+    fn pairs_of(&mut self, registered: &RegisteredPattern) -> Vec<Related> {
         let mut pairs: Vec<Related> =
-            watch.simulation().into_iter().flat_map(|simulation| simulation.results()).collect();
-        if let Some(matcher) = watch.matcher() {
-            let (view, contents) = (self.intake.graph.now(), &self.caches.contents);
-            let scene = matcher.scene(&matcher.listing, view);
+            registered.simulation().into_iter().flat_map(|simulation| simulation.results()).collect();
+        if let Some(matcher) = registered.matcher() {
+            let (graph, contents) = (self.caches.indexes.reader(&self.graph), &self.caches.contents);
+            let context = matcher.context(&matcher.listing, graph, LATEST);
             let (entry, vertices) = matcher.listing.root(contents, None);
-            Job::from_rows(scene, &entry, &vertices).list(
+            Job::from_rows(context, &entry, &vertices).list(
                 Share::WHOLE,
                 contents,
                 &mut self.backends.cpu.scratch,
                 &mut |rows| {
-                    let confirmed = rows.iter().filter(|&&vertex| matcher.confirms(view, &[vertex]));
-                    pairs.extend(confirmed.map(|&vertex| Related { center: None, variable: 0, vertex }));
+                    pairs.extend(rows.iter().map(|&vertex| Related { center: None, variable: 0, vertex }));
                     true
                 },
             );

@@ -2,20 +2,20 @@
 
 use std::time::{Duration, Instant};
 
-use super::books::{Books, Rows};
-use super::watch::Watch;
-use super::{Detail, Sign, Sink};
+use super::registry::RegisteredPattern;
+use super::statistics::{ResultRows, Statistics};
+use super::{Budget, Detail, Sign, Sink};
 use crate::Error;
-use crate::cache::{Caches, Contents};
-use crate::graph::{Graph, Text, VertexId, View};
-use crate::search::{Backends, Count, Job, Leash, Matcher, Outcome, Program, Scene};
+use crate::cache::{Caches, Contents, GraphReader, LoggedEvent};
+use crate::graph::{LATEST, Text, Version, VertexId};
+use crate::search::{Backends, Cancellation, Count, Job, Matcher, Outcome, Program, SearchContext};
 use crate::simulation::{Context, OutOfTime, Related};
 
 /// Which of the rows that a search finds are changes of the results.
 #[derive(Clone, Copy)]
 pub(super) enum Verdict<'a> {
     All,
-    /// The pattern is the same on both sides of the event, and its conditions decide.
+    /// The pattern is the same on both sides of the event. A match counts if it stands for its occurrence.
     Judged,
     /// The event replaces the pattern. A row counts unless the other version has it too.
     Unless(Option<&'a Matcher>),
@@ -25,7 +25,7 @@ pub(super) enum Verdict<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
     pub(super) slot: usize,
-    pub(super) watch: &'a Watch,
+    pub(super) registered: &'a RegisteredPattern,
     pub(super) matcher: &'a Matcher,
     pub(super) sign: Sign,
     pub(super) verdict: Verdict<'a>,
@@ -36,69 +36,114 @@ impl<'a> Task<'a> {
     #[inline]
     pub(super) fn new(
         slot: usize,
-        watch: &'a Watch,
+        registered: &'a RegisteredPattern,
         sign: Sign,
         other: Option<Option<&'a Matcher>>,
     ) -> Option<Self> {
-        let matcher = watch.matcher()?;
+        let matcher = registered.matcher()?;
         let verdict = match other {
-            None | Some(None) if matcher.is_exact() => Verdict::All,
+            None | Some(None) if matcher.finds_only_results() => Verdict::All,
             None => Verdict::Judged,
             Some(other) => Verdict::Unless(other),
         };
-        Some(Self { slot, watch, matcher, sign, verdict })
+        Some(Self { slot, registered, matcher, sign, verdict })
     }
 
-    /// Whether its matches can be counted without being looked at.
-    #[inline]
-    pub(super) fn only_counts(&self, detail: Detail) -> bool {
-        detail == Detail::Counts && matches!(self.verdict, Verdict::All)
+    /// The program to search with. If its matches can be counted without being looked at, also how
+    /// many times over it finds each result.
+    #[inline(always)]
+    pub(super) fn program(&self, detail: Detail) -> (&'a Program, Option<Count>) {
+        if detail == Detail::Counts && matches!(self.verdict, Verdict::All) && self.matcher.is_structural() {
+            let (program, divisor) = self.matcher.counting();
+            return (program, Some(divisor));
+        }
+        (&self.matcher.listing, None)
     }
 
-    /// The program to search with, and how many times over it finds each result.
-    #[inline]
-    pub(super) fn program(&self, detail: Detail) -> (&'a Program, Count) {
-        if self.only_counts(detail) { self.matcher.counting() } else { (&self.matcher.listing, 1) }
-    }
-
-    #[inline]
-    pub(super) fn scene(&self, program: &'a Program, graph: &'a Graph, books: &Books, seq: u64) -> Scene<'a> {
-        let leash = Leash { seq, called_off_from: &self.watch.called_off_from, time: books.budget.time };
-        Scene { leash: books.budget.is_set().then_some(leash), ..self.free_scene(program, graph) }
-    }
-
-    /// A scene with no budget.
-    #[inline]
-    pub(super) fn free_scene(&self, program: &'a Program, graph: &'a Graph) -> Scene<'a> {
-        self.matcher.scene(program, view_of(self.sign, graph))
+    #[inline(always)]
+    pub(super) fn context(
+        &self,
+        program: &'a Program,
+        graph: GraphReader<'a>,
+        versions: EventVersions,
+        budget: Budget,
+        seq: u64,
+    ) -> SearchContext<'a> {
+        let cancellation =
+            Cancellation { seq, cancelled_from: &self.registered.cancelled_from, time: budget.time };
+        SearchContext {
+            cancellation: budget.is_set().then_some(cancellation),
+            ..self.matcher.context(program, graph, versions.with(self.sign))
+        }
     }
 }
 
-/// The graph in which a result of this sign is a match.
-#[inline]
-fn view_of(sign: Sign, graph: &Graph) -> View<'_> {
-    match sign {
-        Sign::Remove => graph.before(),
-        Sign::Add => graph.now(),
+/// The graph's versions before and after an event.
+#[derive(Clone, Copy)]
+pub(super) struct EventVersions([Version; 2]);
+
+impl EventVersions {
+    #[inline(always)]
+    pub(super) fn of(after: Version) -> Self {
+        Self([after - 1, after])
+    }
+
+    /// The one in which a result of this sign is a match.
+    #[inline(always)]
+    fn with(self, sign: Sign) -> Version {
+        self.0[sign as usize]
     }
 }
 
 pub(super) struct Reporter<'a> {
-    pub(super) graph: &'a Graph,
-    pub(super) books: &'a mut Books,
-    pub(super) sink: &'a mut dyn Sink,
+    pub(super) graph: GraphReader<'a>,
+    pub(super) versions: EventVersions,
+    pub(super) stats: &'a mut Statistics,
+    sink: &'a mut dyn Sink,
 }
 
-impl Reporter<'_> {
+impl<'a> Reporter<'a> {
+    /// It is about the latest graph, until it is turned to an event.
+    pub(super) fn new(graph: GraphReader<'a>, stats: &'a mut Statistics, sink: &'a mut dyn Sink) -> Self {
+        Self { graph, versions: EventVersions([LATEST; 2]), stats, sink }
+    }
+
+    #[inline(always)]
+    pub(super) fn turn_to(&mut self, event: &LoggedEvent) -> Result<(), Error> {
+        self.versions = EventVersions::of(event.version);
+        self.stats.turn_to(event.seq, event.ts, self.sink)
+    }
+
+    /// For a search of the current event, outside any round.
+    pub(super) fn context<'t>(&self, task: &Task<'t>, program: &'t Program) -> SearchContext<'t>
+    where
+        'a: 't,
+    {
+        task.context(program, self.graph, self.versions, self.stats.budget, self.stats.seq)
+    }
+
+    /// Takes in a search's count and time.
+    #[inline(always)]
+    pub(super) fn searched(
+        &mut self,
+        task: &Task<'_>,
+        outcome: Outcome,
+        divisor: Option<Count>,
+    ) -> Result<(), Error> {
+        self.stats.searched(task.slot, task.sign, outcome, divisor.unwrap_or(1), self.sink)
+    }
+
     /// Reports those of the rows that the task's verdict lets through.
     pub(super) fn rows(&mut self, task: &Task<'_>, rows: &[VertexId]) -> Result<(), Error> {
-        let variables = &task.watch.variables[..];
+        let variables = &task.registered.variables[..];
+        if let Verdict::All = task.verdict {
+            return self.emit(task.slot, task.sign, variables, rows);
+        }
         let opposite = if task.sign == Sign::Add { Sign::Remove } else { Sign::Add };
-        let (here, there) = (view_of(task.sign, self.graph), view_of(opposite, self.graph));
+        let [here, there] = [task.sign, opposite].map(|sign| self.graph.at(self.versions.with(sign)));
         let (mut kept, mut displaced) = (Vec::new(), Vec::new());
         match task.verdict {
-            Verdict::All => return self.emit(task.slot, task.sign, variables, rows),
-            Verdict::Judged => {
+            Verdict::All | Verdict::Judged => {
                 for row in rows.chunks_exact(variables.len()) {
                     let (stands, other) = task.matcher.judge(here, there, row);
                     kept.extend_from_slice(if stands { row } else { &[] });
@@ -112,33 +157,46 @@ impl Reporter<'_> {
                 kept.extend(rows.chunks_exact(variables.len()).filter(stands).flatten());
             }
         }
-        self.emit(task.slot, task.sign, variables, &kept)?;
-        self.emit(task.slot, opposite, variables, &displaced)
+        // A consumer that is keyed by the vertices must see an occurrence's old result go before its new one comes.
+        let [removed, added] = if task.sign == Sign::Add { [displaced, kept] } else { [kept, displaced] };
+        self.emit(task.slot, Sign::Remove, variables, &removed)?;
+        self.emit(task.slot, Sign::Add, variables, &added)
     }
 
     fn emit(&mut self, slot: usize, sign: Sign, variables: &[Text], rows: &[VertexId]) -> Result<(), Error> {
-        self.books.listed(slot, Rows { sign, center: None, variables, rows }, &self.graph.names, self.sink)
+        self.stats.listed(
+            slot,
+            ResultRows { sign, center: None, variables, rows },
+            self.graph.names,
+            self.sink,
+        )
     }
 
-    /// Reports the rows that `search` gives to its argument, caching those that are added.
+    /// Reports rows that a search has found, and tells the final-match cache.
+    pub(super) fn found(&mut self, task: &Task<'_>, rows: &[VertexId]) -> Result<(), Error> {
+        self.stats.cache(task.slot, task.sign, rows);
+        self.rows(task, rows)?;
+        if self.stats.is_suspended(task.slot) {
+            Cancellation { seq: self.stats.seq, cancelled_from: &task.registered.cancelled_from, time: None }
+                .cancel();
+        }
+        Ok(())
+    }
+
+    /// Reports the rows that `search` gives to its argument.
+    #[inline]
     pub(super) fn listing(
         &mut self,
         task: &Task<'_>,
-        job: &Job<'_>,
         search: impl FnOnce(&mut dyn FnMut(&[VertexId]) -> bool) -> Outcome,
     ) -> Result<(), Error> {
         let mut result = Ok(());
         let outcome = search(&mut |rows| {
-            if task.sign == Sign::Add {
-                self.books.cache(task.slot, rows);
-            }
-            result = self.rows(task, rows);
-            let suspended = self.books.is_suspended(task.slot);
-            job.scene.leash.iter().filter(|_| suspended).for_each(Leash::call_off);
-            result.is_ok() && !suspended
+            result = self.found(task, rows);
+            result.is_ok() && !self.stats.is_suspended(task.slot)
         });
         result?;
-        self.books.searched(task.slot, task.sign, outcome, 1, self.sink)
+        self.searched(task, outcome, None)
     }
 
     /// Runs one job outside any round, on all threads, and reports what it finds.
@@ -146,18 +204,18 @@ impl Reporter<'_> {
         &mut self,
         task: &Task<'_>,
         job: Job<'_>,
-        divisor: Count,
+        divisor: Option<Count>,
         contents: &Contents,
         backends: &mut Backends,
     ) -> Result<(), Error> {
-        if self.books.is_suspended(task.slot) {
+        if self.stats.is_suspended(task.slot) {
             return Ok(());
         }
-        if task.only_counts(self.books.detail) {
+        if divisor.is_some() {
             let outcome = backends.count(&[job], contents)[0];
-            return self.books.searched(task.slot, task.sign, outcome, divisor, self.sink);
+            return self.searched(task, outcome, divisor);
         }
-        backends.list(&[job], |_| true, contents, |feed| self.listing(task, &job, |out| feed.read(0, out)))
+        backends.list(&[job], |_| true, contents, |feed| self.listing(task, |out| feed.read(0, out)))
     }
 
     /// Reports results that are pairs, in runs that share a centre and a variable.
@@ -171,14 +229,14 @@ impl Reporter<'_> {
         const RUN: usize = 4096;
         let (mut pairs, mut rows) = (pairs.into_iter().peekable(), Vec::new());
         while let Some(Related { center, variable, vertex }) = pairs.next()
-            && !self.books.is_suspended(slot)
+            && !self.stats.is_suspended(slot)
         {
             rows.clear();
             rows.push(vertex);
             let same_run = || pairs.next_if(|next| (next.center, next.variable) == (center, variable));
             rows.extend(std::iter::from_fn(same_run).take(RUN).map(|pair| pair.vertex));
-            let rows = Rows { sign, center, variables: &variables[variable..=variable], rows: &rows };
-            self.books.listed(slot, rows, &self.graph.names, self.sink)?;
+            let rows = ResultRows { sign, center, variables: &variables[variable..=variable], rows: &rows };
+            self.stats.listed(slot, rows, self.graph.names, self.sink)?;
         }
         Ok(())
     }
@@ -190,21 +248,21 @@ impl Reporter<'_> {
         caches: &Caches,
         work: impl FnOnce(Context<'_>) -> Result<T, OutOfTime>,
     ) -> Result<Option<T>, Error> {
-        if self.books.is_suspended(slot) {
+        if self.stats.is_suspended(slot) {
             return Ok(None);
         }
-        let started = self.books.budget.time.map(|limit| (Instant::now(), limit));
+        let started = self.stats.budget.time.map(|limit| (Instant::now(), limit));
         let deadline = started.and_then(|(started, limit)| started.checked_add(limit));
         let result =
             work(Context { adjacency: &caches.contents.adjacency, workers: &caches.workers, deadline }).ok();
         let spent = started.map_or(Duration::ZERO, |(started, _)| started.elapsed());
-        self.books.searched(
+        self.stats.searched(
             slot,
             Sign::Add,
             Outcome { count: 0, spent, cut_short: result.is_none() },
             1,
             self.sink,
         )?;
-        Ok(result.filter(|_| !self.books.is_suspended(slot)))
+        Ok(result.filter(|_| !self.stats.is_suspended(slot)))
     }
 }

@@ -1,196 +1,242 @@
-//! Takes pending changes through the caches and the searches, a round at a time.
+//! Takes changes through one copy of the caches and through the searches, a round at a time.
 
-use super::pending::{Owner, Pending};
-use super::report::{Reporter, Task};
-use super::watch::Watches;
-use super::{Detail, Sign};
+use std::convert::Infallible;
+
+use super::dispatch::{Assignment, Dispatcher, Replacements};
+use super::engine::Monitor;
+use super::report::Reporter;
+use super::sink::Sink;
 use crate::Error;
-use crate::cache::{Change, Contents, Moment};
+use crate::cache::{Caches, Change, ChangeLog, Contents, Effect, LoggedEvent, Round};
 use crate::graph::VertexId;
-use crate::search::{Backends, Count, Job, Matcher, Outcome};
+use crate::search::{Backends, Job, Outcome};
 use crate::workers::Workers;
 
-/// Changes in a round when there are threads to share it. A longer round spreads the cost of
-/// waking them, but stamps more of the lists that the searches read.
-const ROUND: usize = if cfg!(test) { 7 } else { 512 };
-
-/// For the patterns that the current event replaces: the slot, and the version that is not in it
-/// if that can have the same results. Sorted by slot.
-pub(super) type Replacements<'a> = &'a [(usize, Option<&'a Matcher>)];
-
-pub(super) struct Rounds<'a> {
-    pub(super) watches: &'a Watches,
-    pub(super) replacements: Replacements<'a>,
-    pub(super) workers: &'a Workers,
-    pub(super) backends: &'a mut Backends,
-    pub(super) reporter: Reporter<'a>,
-}
-
-/// A job, and all that is needed to report on it.
-struct Assignment<'a> {
-    task: Task<'a>,
-    owner: Owner,
-    change: &'a Change,
-    divisor: Count,
-    /// Its matches are expected from the final-match cache, not from the job.
-    cached: bool,
-}
-
-/// The change and the pattern whose matches were last taken from the cache, and a buffer for them.
-type Lookup<'a> = (Option<(&'a Change, usize)>, Vec<VertexId>);
-
-impl<'a> Rounds<'a> {
-    pub(super) fn run(&mut self, pending: &'a Pending, contents: &mut Contents) -> Result<(), Error> {
-        let limit = if self.workers.len() > 1 { ROUND } else { 1 };
-        let (changes, mut owner_of) = (&pending.changes, pending.owner_finder());
-        let (mut first, mut lookup) = (pending.done, Lookup::default());
-        while first < changes.len() {
-            let len = contents.open_round(&changes[first..], limit, self.workers);
-            let round = &changes[first..first + len];
-            self.backends.begin_round(round);
-            if limit == 1 {
-                self.watches.prefetch(&changes[first..], contents);
-                self.search_alone(&round[0], owner_of(first), contents, &mut lookup)?;
-            } else {
-                let (mut counted, mut listed) = ((Vec::new(), Vec::new()), (Vec::new(), Vec::new()));
-                let usual =
-                    if self.reporter.books.detail == Detail::Counts { &mut counted } else { &mut listed };
-                *usual = (Vec::with_capacity(len), Vec::with_capacity(len));
-                for (step, change) in round.iter().enumerate() {
-                    self.watches.prefetch(&round[step..], contents);
-                    self.assign(
-                        change,
-                        step,
-                        owner_of(first + step),
-                        contents,
-                        |rounds, assignment, job| {
-                            let only_counts = assignment.task.only_counts(rounds.reporter.books.detail);
-                            let (assignments, jobs) = if only_counts { &mut counted } else { &mut listed };
-                            assignments.push(assignment);
-                            jobs.push(job);
-                            Ok(())
-                        },
-                    )?;
-                }
-                self.search_together(counted, listed, contents, &mut lookup)?;
+impl Monitor {
+    /// Searches and reports all of the log's events.
+    pub(super) fn search(&mut self, log: &ChangeLog, sink: &mut dyn Sink) -> Result<(), Error> {
+        let mut moves = Vec::new();
+        // A simulation is updated on the links as they are after its event, so that event ends the rounds.
+        let mut rest = &log.events[..];
+        while !rest.is_empty() {
+            let last =
+                rest.iter().position(|event| self.registry.is_simulated(&log.changes[event.changes.clone()]));
+            let events;
+            (events, rest) = rest.split_at(last.map_or(rest.len(), |last| last + 1));
+            self.run_rounds(log, events, &[], &mut moves, sink)?;
+            if let Some(event) = last.map(|last| &events[last]) {
+                self.stats.turn_to(event.seq, event.ts, sink)?;
+                self.update_simulations(&moves, sink)?;
+                moves.clear();
             }
-            contents.close_round(round);
-            self.backends.end_round(round);
+        }
+        Ok(())
+    }
+
+    /// `simulated` gets the moves of the links that simulations read.
+    pub(super) fn run_rounds(
+        &mut self,
+        log: &ChangeLog,
+        events: &[LoggedEvent],
+        replacements: Replacements<'_>,
+        simulated: &mut Vec<Change>,
+        sink: &mut dyn Sink,
+    ) -> Result<(), Error> {
+        let Some((first, last)) = events.first().zip(events.last()) else { return Ok(()) };
+        let changes = &log.changes[first.changes.start..last.changes.end];
+        let Caches { contents, indexes, replicas, workers, .. } = &mut self.caches;
+        replicas.fall_behind(changes, contents);
+        let graph = indexes.reader(&self.graph);
+        let mut rounds = Rounds {
+            log,
+            dispatcher: Dispatcher::new(&self.registry, replacements, graph, &self.stats),
+            backends: &mut self.backends,
+            reporter: Reporter::new(graph, &mut self.stats, sink),
+            simulated,
+            looked_up: None,
+            rows: Vec::new(),
+        };
+        if workers.len() == 1 {
+            rounds.one_by_one(events, contents)?
+        } else {
+            rounds.together(events, contents, workers)?
+        }
+        contents.settle();
+        self.changes_seen += changes.len();
+        Ok(())
+    }
+}
+
+struct Rounds<'a, 'r> {
+    log: &'a ChangeLog,
+    dispatcher: Dispatcher<'a>,
+    backends: &'a mut Backends,
+    reporter: Reporter<'r>,
+    simulated: &'a mut Vec<Change>,
+    /// The change and the pattern whose matches were last taken from the cache, and a buffer for them.
+    looked_up: Option<(&'a Change, usize)>,
+    rows: Vec<VertexId>,
+}
+
+type Jobs<'a> = (Vec<Assignment<'a>>, Vec<Job<'a>>);
+
+impl<'a> Rounds<'a, '_> {
+    fn one_by_one(&mut self, events: &'a [LoggedEvent], contents: &mut Contents) -> Result<(), Error> {
+        let (log, dispatcher) = (self.log, self.dispatcher);
+        for event in events {
+            for at in event.changes.clone() {
+                dispatcher.registry.prefetch(&log.changes, at, contents);
+                let Some(moves) = contents.open_lone_round(&log.changes, at) else { continue };
+                self.backends.begin_round(moves);
+                dispatcher.each((log, event, at), 0, contents, |assignment, job| {
+                    self.search_alone(&assignment, &job, contents)
+                })?;
+                self.close(moves, contents);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn search_alone(
+        &mut self,
+        assignment: &Assignment<'a>,
+        job: &Job<'a>,
+        contents: &Contents,
+    ) -> Result<(), Error> {
+        if self.reporter.stats.is_suspended(assignment.task.slot) {
+            Ok(())
+        } else if assignment.divisor.is_some() {
+            let outcome = self.backends.count_one(job, contents);
+            self.report_count(assignment, outcome)
+        } else if self.report_cached(assignment)? {
+            Ok(())
+        } else {
+            self.reporter.listing(&assignment.task, |out| self.backends.list_one(job, contents, out))
+        }
+    }
+
+    fn together(
+        &mut self,
+        events: &'a [LoggedEvent],
+        contents: &mut Contents,
+        workers: &Workers,
+    ) -> Result<(), Error> {
+        let (log, dispatcher, mut round) = (self.log, self.dispatcher, Round::default());
+        let (mut first, end, mut event) = (events[0].changes.start, events[events.len() - 1].changes.end, 0);
+        while first < end {
+            let len = contents.open_round(&log.changes[first..end], &mut round, workers);
+            self.backends.begin_round(&round.moves);
+            let (mut counted, mut listed) = (Jobs::default(), Jobs::default());
+            for &(offset, step) in &round.searches {
+                let at = first + offset;
+                event += events[event..].iter().take_while(|event| event.changes.end <= at).count();
+                dispatcher.registry.prefetch(&log.changes, at, contents);
+                let Ok(()) = dispatcher.each((log, &events[event], at), step, contents, |assignment, job| {
+                    if !self.reporter.stats.is_suspended(assignment.task.slot) {
+                        let (assignments, jobs) =
+                            if assignment.divisor.is_some() { &mut counted } else { &mut listed };
+                        assignments.push(assignment);
+                        jobs.push(job);
+                    }
+                    Ok::<(), Infallible>(())
+                });
+            }
+            self.search_together(&counted, &listed, contents)?;
+            self.close(&round.moves, contents);
             first += len;
         }
         Ok(())
     }
 
-    /// Calls `visit` for each search that a change calls for.
-    #[inline]
-    fn assign(
-        &mut self,
-        change: &'a Change,
-        step: usize,
-        owner: Owner,
-        contents: &Contents,
-        mut visit: impl FnMut(&mut Self, Assignment<'a>, Job<'a>) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let sign = Sign::of(change);
-        for reader in self.watches.readers(change.link) {
-            let slot = reader.slot;
-            let other = self.replacements.binary_search_by_key(&slot, |&(slot, _)| slot).ok();
-            let other = other.map(|at| self.replacements[at].1);
-            let Some(task) = self.watches.get(slot).and_then(|watch| Task::new(slot, watch, sign, other))
-            else {
-                continue;
-            };
-            let (program, divisor) = task.program(self.reporter.books.detail);
-            for seed in program.seeds(reader.link) {
-                let books = &*self.reporter.books;
-                if seed.admits(change, program, contents) && !books.is_suspended(slot) {
-                    let scene = task.scene(program, self.reporter.graph, books, owner.seq);
-                    let cached = sign == Sign::Remove && books.has_cache(slot);
-                    let job = Job::from_change(scene, seed, change, step as Moment);
-                    visit(self, Assignment { task, owner, change, divisor, cached }, job)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn search_alone(
-        &mut self,
-        change: &'a Change,
-        owner: Owner,
-        contents: &Contents,
-        lookup: &mut Lookup<'a>,
-    ) -> Result<(), Error> {
-        self.assign(change, 0, owner, contents, |rounds, assignment, job| {
-            let Self { reporter, backends, .. } = rounds;
-            if assignment.task.only_counts(reporter.books.detail) {
-                return assignment.report_count(backends.count_one(&job, contents), reporter);
-            }
-            if assignment.report_cached(lookup, reporter)? {
-                return Ok(());
-            }
-            reporter.listing(&assignment.task, &job, |out| backends.list_one(&job, contents, out))
-        })
-    }
-
     /// Both lists are in `seq` order, and are reported merged in that order.
     fn search_together(
         &mut self,
-        (counted, count_jobs): (Vec<Assignment<'a>>, Vec<Job<'a>>),
-        (listed, list_jobs): (Vec<Assignment<'a>>, Vec<Job<'a>>),
+        (counted, count_jobs): &Jobs<'a>,
+        (listed, list_jobs): &Jobs<'a>,
         contents: &Contents,
-        lookup: &mut Lookup<'a>,
     ) -> Result<(), Error> {
-        let reporter = &mut self.reporter;
-        let mut counts = counted.iter().zip(self.backends.count(&count_jobs, contents)).peekable();
-        self.backends.list(
-            &list_jobs,
-            |index| !listed[index].cached,
+        let Self { backends, reporter, looked_up, rows, .. } = self;
+        let mut counts = counted.iter().zip(backends.count(count_jobs, contents)).peekable();
+        let is_expected: Vec<bool> =
+            listed.iter().map(|assignment| !is_cached(assignment, reporter)).collect();
+        backends.list(
+            list_jobs,
+            |index| is_expected[index],
             contents,
             |feed| {
                 for (index, assignment) in listed.iter().enumerate() {
                     while let Some((earlier, outcome)) =
-                        counts.next_if(|(other, _)| other.owner.seq < assignment.owner.seq)
+                        counts.next_if(|(other, _)| other.event.seq < assignment.event.seq)
                     {
-                        earlier.report_count(outcome, reporter)?;
+                        report_count(earlier, outcome, reporter)?;
                     }
-                    if !assignment.report_cached(lookup, reporter)? {
-                        reporter.listing(&assignment.task, &list_jobs[index], |out| feed.read(index, out))?;
+                    reporter.turn_to(assignment.event)?;
+                    if is_expected[index] || !report_cached(assignment, looked_up, rows, reporter)? {
+                        reporter.listing(&assignment.task, |out| feed.read(index, out))?;
                     }
                 }
-                counts.try_for_each(|(assignment, outcome)| assignment.report_count(outcome, reporter))
+                counts.try_for_each(|(assignment, outcome)| report_count(assignment, outcome, reporter))
             },
         )
     }
+
+    #[inline(always)]
+    fn report_count(&mut self, assignment: &Assignment<'_>, outcome: Outcome) -> Result<(), Error> {
+        report_count(assignment, outcome, &mut self.reporter)
+    }
+
+    #[inline(always)]
+    fn report_cached(&mut self, assignment: &Assignment<'a>) -> Result<bool, Error> {
+        self.reporter.turn_to(assignment.event)?;
+        Ok(is_cached(assignment, &self.reporter)
+            && report_cached(assignment, &mut self.looked_up, &mut self.rows, &mut self.reporter)?)
+    }
+
+    #[inline(always)]
+    fn close(&mut self, moves: &[Change], contents: &mut Contents) {
+        contents.close_round(moves);
+        self.backends.end_round(moves);
+        if self.dispatcher.registry.has_simulations() {
+            self.simulated.extend(
+                moves
+                    .iter()
+                    .filter(|&change| self.dispatcher.registry.is_simulated(std::slice::from_ref(change))),
+            );
+        }
+    }
 }
 
-impl<'a> Assignment<'a> {
-    #[inline]
-    fn report_count(&self, outcome: Outcome, reporter: &mut Reporter<'_>) -> Result<(), Error> {
-        reporter.books.turn_to(self.owner.seq, self.owner.ts, reporter.sink)?;
-        reporter.books.searched(self.task.slot, self.task.sign, outcome, self.divisor, reporter.sink)
-    }
+#[inline(always)]
+fn report_count(
+    assignment: &Assignment<'_>,
+    outcome: Outcome,
+    reporter: &mut Reporter<'_>,
+) -> Result<(), Error> {
+    reporter.turn_to(assignment.event)?;
+    reporter.searched(&assignment.task, outcome, assignment.divisor)
+}
 
-    /// Turns to the assignment's event, and reports its matches from the cache if that has them.
-    /// One lookup answers for all the seeds of a change.
-    fn report_cached(
-        &self,
-        (last, rows): &mut Lookup<'a>,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<bool, Error> {
-        reporter.books.turn_to(self.owner.seq, self.owner.ts, reporter.sink)?;
-        let slot = self.task.slot;
-        if !self.cached
-            || last.is_some_and(|(change, other)| std::ptr::eq(change, self.change) && other == slot)
-        {
-            return Ok(self.cached);
-        }
-        rows.clear();
-        if !reporter.books.uncache(slot, self.change, rows) {
-            return Ok(false);
-        }
-        *last = Some((self.change, slot));
-        reporter.rows(&self.task, rows).map(|()| true)
+/// Whether its matches are those that the final-match cache has under its pair.
+#[inline(always)]
+fn is_cached(Assignment { task, change, .. }: &Assignment<'_>, reporter: &Reporter<'_>) -> bool {
+    change.effect == Effect::Destroys && !change.inserted && reporter.stats.has_cache(task.slot)
+}
+
+/// Returns false if the matches must be searched for after all. One lookup answers for all the seeds of a change.
+fn report_cached<'a>(
+    &Assignment { ref task, change, .. }: &Assignment<'a>,
+    last: &mut Option<(&'a Change, usize)>,
+    rows: &mut Vec<VertexId>,
+    reporter: &mut Reporter<'_>,
+) -> Result<bool, Error> {
+    if last.is_some_and(|(other, slot)| std::ptr::eq(other, change) && slot == task.slot) {
+        return Ok(true);
     }
+    rows.clear();
+    if !reporter.stats.uncache(task.slot, change, rows) {
+        return Ok(false);
+    }
+    *last = Some((change, task.slot));
+    reporter.rows(task, rows).map(|()| true)
 }

@@ -1,7 +1,7 @@
 //! Where the monitor's results go.
 
 use crate::Error;
-use crate::cache::{Change, Effect};
+use crate::cache::Change;
 use crate::graph::{Names, Text, Timestamp, VertexId};
 
 /// How much of each result the sink is told.
@@ -24,7 +24,7 @@ impl Sign {
     /// Of the results that a search from the change finds.
     #[inline]
     pub(super) fn of(change: &Change) -> Self {
-        if change.effect == Effect::Creates { Self::Add } else { Self::Remove }
+        if change.effect.adds() { Self::Add } else { Self::Remove }
     }
 }
 
@@ -69,5 +69,18 @@ pub(crate) trait Sink {
     /// pattern are void, no `counts` follows them, and the pattern is silent until it is put anew.
     fn suspended(&mut self, _origin: Origin<'_>, _reason: &str) -> Result<(), Error> {
         Ok(())
+    }
+}
+
+/// Takes nothing: it is for work that has no results to report.
+pub(crate) struct Silence;
+
+impl Sink for Silence {
+    fn matches(&mut self, _: Matches<'_>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn rejected(&mut self, _: u64, cause: Error) -> Result<(), Error> {
+        Err(cause)
     }
 }

@@ -3,8 +3,16 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::{Scope, Subject};
 use crate::graph::Text;
+
+/// An element that a condition reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Subject {
+    /// The element that the enclosing [`Filter`] is about.
+    This,
+    Vertex(usize),
+    Edge(usize),
+}
 
 /// One conjunct of `WHERE`.
 #[derive(Clone, Debug)]
@@ -29,11 +37,6 @@ impl Hash for Condition {
 }
 
 impl Condition {
-    /// Whether the condition is true; false and null both are not.
-    pub(crate) fn holds(&self, scope: &dyn Scope) -> bool {
-        self.expr.truth(scope) == Some(true)
-    }
-
     /// The elements whose properties it reads, sorted and without repeats.
     pub(crate) fn subjects(&self) -> Vec<Subject> {
         self.expr.gather(|expr| if let Expr::Read(subject, _) = expr { Some(*subject) } else { None })
@@ -42,6 +45,14 @@ impl Condition {
     /// The probes it asks about, sorted and without repeats.
     pub(crate) fn probes(&self) -> Vec<usize> {
         self.expr.gather(|expr| if let Expr::Probe(index) = expr { Some(*index) } else { None })
+    }
+
+    /// The elements of which it reads more than the id, sorted and without repeats.
+    pub(crate) fn mutable_subjects(&self) -> Vec<Subject> {
+        self.expr.gather(|expr| match expr {
+            Expr::Read(subject, Field::Time | Field::Key(_)) => Some(*subject),
+            _ => None,
+        })
     }
 
     pub(super) fn reads_time(&self) -> bool {

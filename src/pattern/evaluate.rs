@@ -1,67 +1,151 @@
-//! Three-valued evaluation. Whatever has no sensible value is null, so nothing here can fail.
+//! The operators, in three-valued logic. Whatever has no sensible value is null, so nothing here can fail.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use super::Scope;
-use super::condition::{Binary, Connective, Constant, Expr, Field, Unary};
-use crate::graph::Value;
+use super::condition::{Binary, Unary};
+use crate::graph::{Cell, Name, Number, Value};
 
 /// True, false or null.
-type Truth = Option<bool>;
+pub(super) type Truth = Option<bool>;
 
-impl Expr {
-    pub(super) fn truth(&self, scope: &dyn Scope) -> Truth {
-        match self.value(scope) {
-            Value::Bool(truth) => Some(truth),
+/// A value during an evaluation. It borrows whatever was not computed.
+#[derive(Clone, Debug)]
+pub(crate) enum Operand<'a> {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(Cow<'a, str>),
+    List(Cow<'a, [Value]>),
+    Object(&'a Value),
+}
+
+impl<'a> From<Cell<'a>> for Operand<'a> {
+    #[inline(always)]
+    fn from(cell: Cell<'a>) -> Self {
+        match cell {
+            Cell::Null => Self::Null,
+            Cell::Bool(truth) => Self::Bool(truth),
+            Cell::Int(number) | Cell::Date(number) => Self::Int(number),
+            Cell::Float(number) => Self::Float(number),
+            Cell::Text(text) => Self::Text(text.into()),
+            Cell::Nested(Value::List(items)) => Self::List(Cow::Borrowed(items)),
+            Cell::Nested(object) => Self::Object(object),
+        }
+    }
+}
+
+impl<'a> From<Name<'a>> for Operand<'a> {
+    fn from(name: Name<'a>) -> Self {
+        match name {
+            Name::Number(number) => Self::Text(number.to_string().into()),
+            Name::Text(text) => Self::Text(text.into()),
+        }
+    }
+}
+
+impl From<Truth> for Operand<'_> {
+    #[inline(always)]
+    fn from(truth: Truth) -> Self {
+        truth.map_or(Self::Null, Self::Bool)
+    }
+}
+
+impl Operand<'_> {
+    pub(super) fn into_value(self) -> Value {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(truth) => Value::Bool(truth),
+            Self::Int(number) => Value::Int(number),
+            Self::Float(number) => Value::Float(number),
+            Self::Text(text) => Value::Text(text.into()),
+            Self::List(items) => Value::List(items.into()),
+            Self::Object(object) => object.clone(),
+        }
+    }
+
+    /// A number that is the same for any two operands that can be equal, as ids too. `None` for null.
+    pub(crate) fn equality_key(&self) -> Option<u64> {
+        // Adding zero makes the two zeros one.
+        let of_number = |number: f64| (number + 0.0).to_bits();
+        Some(match self {
+            Self::Null => return None,
+            Self::Bool(truth) => u64::from(*truth),
+            Self::Int(number) => of_number(*number as f64),
+            Self::Float(number) => of_number(*number),
+            Self::Text(text) => match text.parse::<i64>() {
+                Ok(number) => of_number(number as f64),
+                Err(_) => crate::graph::hash_of(&**text).into(),
+            },
+            Self::List(_) | Self::Object(_) => 2,
+        })
+    }
+}
+
+impl From<&Operand<'_>> for Number {
+    #[inline(always)]
+    fn from(operand: &Operand<'_>) -> Self {
+        match *operand {
+            Operand::Int(number) => Self::Int(number),
+            Operand::Float(number) => Self::Float(number),
+            _ => Self::Other,
+        }
+    }
+}
+
+impl Number {
+    #[inline(always)]
+    pub(crate) fn order(self, other: Self) -> Option<Ordering> {
+        match (self, other) {
+            (Self::Int(a), Self::Int(b)) => Some(a.cmp(&b)),
+            (Self::Float(a), Self::Float(b)) => a.partial_cmp(&b),
+            (Self::Int(a), Self::Float(b)) => order_exactly(a, b),
+            (Self::Float(a), Self::Int(b)) => order_exactly(b, a).map(Ordering::reverse),
             _ => None,
         }
     }
 
-    fn value(&self, scope: &dyn Scope) -> Value {
-        match self {
-            Self::Constant(constant) => constant.value(),
-            Self::Read(subject, field) => scope.property(*subject, field.key()),
-            Self::Probe(index) => Value::Bool(scope.probe(*index)),
-            Self::List(items) => Value::List(items.iter().map(|item| item.value(scope)).collect()),
-            Self::Unary(op, operand) => unary(op, operand.value(scope)),
-            Self::Binary(op, operands) => binary(*op, &operands[0], &operands[1], scope),
-            Self::Chain(connective, operands) => {
-                let mut truths = operands.iter().map(|operand| operand.truth(scope));
-                from_truth(match connective {
-                    Connective::Or => any(truths),
-                    Connective::And => all(truths),
-                    Connective::Xor => truths.try_fold(false, |odd, truth| Some(odd ^ truth?)),
-                })
-            }
-        }
+    #[inline(always)]
+    pub(super) fn combine(self, op: Binary, other: Self) -> Self {
+        let result = match (self, other) {
+            (Self::Int(a), Self::Int(b)) => on_integers(op, a.into(), b.into()),
+            (Self::Int(a), Self::Float(b)) => on_floats(op, a as f64, b),
+            (Self::Float(a), Self::Int(b)) => on_floats(op, a, b as f64),
+            (Self::Float(a), Self::Float(b)) => on_floats(op, a, b),
+            _ => None,
+        };
+        result.unwrap_or(Self::Other)
     }
 
-    fn is_id(&self) -> bool {
-        matches!(self, Self::Read(_, Field::Id))
-    }
-}
-
-impl Constant {
-    fn value(&self) -> Value {
+    /// Null, if it is no number.
+    fn into_operand(self) -> Operand<'static> {
         match self {
-            Self::Null => Value::Null,
-            Self::Bool(truth) => Value::Bool(*truth),
-            Self::Int(number) => Value::Int(*number),
-            Self::Float(bits) => Value::Float(f64::from_bits(*bits)),
-            Self::Text(text) => Value::Text(text.clone()),
+            Self::Int(number) => Operand::Int(number),
+            Self::Float(number) => Operand::Float(number),
+            Self::Other => Operand::Null,
         }
     }
 }
 
-fn from_truth(truth: Truth) -> Value {
-    truth.map_or(Value::Null, Value::Bool)
+/// The orders of two operands that make a comparison true: a bit each for less, equal and greater.
+pub(super) fn accepted_orders(op: Binary) -> Option<u8> {
+    Some(match op {
+        Binary::Less => 0b001,
+        Binary::Equal => 0b010,
+        Binary::LessOrEqual => 0b011,
+        Binary::Greater => 0b100,
+        Binary::NotEqual => 0b101,
+        Binary::GreaterOrEqual => 0b110,
+        _ => return None,
+    })
 }
 
-fn not(truth: Truth) -> Truth {
+pub(super) fn not(truth: Truth) -> Truth {
     truth.map(|truth| !truth)
 }
 
-fn any(truths: impl Iterator<Item = Truth>) -> Truth {
+pub(super) fn any(truths: impl Iterator<Item = Truth>) -> Truth {
     let mut result = Some(false);
     for truth in truths {
         match truth {
@@ -73,88 +157,62 @@ fn any(truths: impl Iterator<Item = Truth>) -> Truth {
     result
 }
 
-fn all(truths: impl Iterator<Item = Truth>) -> Truth {
+pub(super) fn all(truths: impl Iterator<Item = Truth>) -> Truth {
     not(any(truths.map(not)))
 }
 
-fn unary(op: &Unary, operand: Value) -> Value {
+pub(super) fn unary(op: &Unary, operand: &Operand<'_>) -> Operand<'static> {
     match (op, operand) {
-        (Unary::IsNull, value) => Value::Bool(matches!(value, Value::Null)),
-        (Unary::IsNotNull, value) => Value::Bool(!matches!(value, Value::Null)),
-        (Unary::Not, Value::Bool(truth)) => Value::Bool(!truth),
-        (Unary::Negate, Value::Int(number)) => whole(-i128::from(number)),
-        (Unary::Negate, Value::Float(number)) => Value::Float(-number),
-        (Unary::Abs, Value::Int(number)) => whole(i128::from(number).abs()),
-        (Unary::Abs, Value::Float(number)) => Value::Float(number.abs()),
-        (Unary::Matches(regex), Value::Text(text)) => Value::Bool(regex.anchored.is_match(&text)),
-        _ => Value::Null,
+        (Unary::IsNull, value) => Operand::Bool(matches!(value, Operand::Null)),
+        (Unary::IsNotNull, value) => Operand::Bool(!matches!(value, Operand::Null)),
+        (Unary::Not, Operand::Bool(truth)) => Operand::Bool(!truth),
+        (Unary::Negate, Operand::Int(number)) => whole(-i128::from(*number)).into_operand(),
+        (Unary::Negate, Operand::Float(number)) => Operand::Float(-number),
+        (Unary::Abs, Operand::Int(number)) => whole(i128::from(*number).abs()).into_operand(),
+        (Unary::Abs, Operand::Float(number)) => Operand::Float(number.abs()),
+        (Unary::Matches(regex), Operand::Text(text)) => Operand::Bool(regex.anchored.is_match(text)),
+        _ => Operand::Null,
     }
 }
 
-fn binary(op: Binary, left: &Expr, right: &Expr, scope: &dyn Scope) -> Value {
-    let a = left.value(scope);
-    let same = |other: &Expr| {
-        let b = other.value(scope);
-        if left.is_id() || other.is_id() { equal_ids(&a, &b) } else { equal(&a, &b) }
-    };
-    let ordered = |test: fn(Ordering) -> bool| order(&a, &right.value(scope)).map(test);
-    let texts = |test: fn(&str, &str) -> bool| match (&a, &right.value(scope)) {
-        (Value::Text(a), Value::Text(b)) => Some(test(a, b)),
+/// Any operator that gives a truth. `as_ids` says that one side is an id.
+pub(super) fn compare(op: Binary, a: &Operand<'_>, b: &Operand<'_>, as_ids: bool) -> Truth {
+    match (op, a, b) {
+        (Binary::Less, ..) => order(a, b).map(Ordering::is_lt),
+        (Binary::LessOrEqual, ..) => order(a, b).map(Ordering::is_le),
+        (Binary::Greater, ..) => order(a, b).map(Ordering::is_gt),
+        (Binary::GreaterOrEqual, ..) => order(a, b).map(Ordering::is_ge),
+        (Binary::Equal, ..) => equal(a, b, as_ids),
+        (Binary::NotEqual, ..) => not(equal(a, b, as_ids)),
+        (Binary::StartsWith, Operand::Text(a), Operand::Text(b)) => Some(a.starts_with(&**b)),
+        (Binary::EndsWith, Operand::Text(a), Operand::Text(b)) => Some(a.ends_with(&**b)),
+        (Binary::Contains, Operand::Text(a), Operand::Text(b)) => Some(a.contains(&**b)),
+        (Binary::In, _, Operand::List(items)) => {
+            any(items.iter().map(|item| equal(a, &item.as_cell().into(), as_ids)))
+        }
         _ => None,
-    };
-    from_truth(match op {
-        Binary::Equal => same(right),
-        Binary::NotEqual => not(same(right)),
-        Binary::Less => ordered(Ordering::is_lt),
-        Binary::LessOrEqual => ordered(Ordering::is_le),
-        Binary::Greater => ordered(Ordering::is_gt),
-        Binary::GreaterOrEqual => ordered(Ordering::is_ge),
-        Binary::StartsWith => texts(|a, b| a.starts_with(b)),
-        Binary::EndsWith => texts(|a, b| a.ends_with(b)),
-        Binary::Contains => texts(|a, b| a.contains(b)),
-        Binary::In => match right {
-            Expr::List(items) => any(items.iter().map(same)),
-            _ => match right.value(scope) {
-                Value::List(items) if left.is_id() => any(items.iter().map(|item| equal_ids(&a, item))),
-                Value::List(items) => any(items.iter().map(|item| equal(&a, item))),
-                _ => None,
-            },
-        },
-        Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide | Binary::Remainder => {
-            return arithmetic(op, &a, &right.value(scope));
-        }
-    })
-}
-
-/// The number 7 and the text "7" are one id, here as in events.
-fn equal_ids(a: &Value, b: &Value) -> Truth {
-    match (a, b) {
-        (Value::Text(text), Value::Int(number)) | (Value::Int(number), Value::Text(text)) => {
-            Some(**text == *itoa::Buffer::new().format(*number))
-        }
-        _ => equal(a, b),
     }
 }
 
-fn equal(a: &Value, b: &Value) -> Truth {
+fn equal(a: &Operand<'_>, b: &Operand<'_>, as_ids: bool) -> Truth {
     match (a, b) {
-        (Value::Null, _) | (_, Value::Null) | (Value::Object(_), Value::Object(_)) => None,
-        (Value::List(a), Value::List(b)) if a.len() == b.len() => {
-            all(a.iter().zip(b.iter()).map(|(a, b)| equal(a, b)))
+        // The number 7 and the text "7" are one id, here as in events.
+        (Operand::Text(text), Operand::Int(number)) | (Operand::Int(number), Operand::Text(text)) => {
+            Some(as_ids && **text == *itoa::Buffer::new().format(*number))
+        }
+        (Operand::Null, _) | (_, Operand::Null) | (Operand::Object(_), Operand::Object(_)) => None,
+        (Operand::List(a), Operand::List(b)) if a.len() == b.len() => {
+            all(a.iter().zip(b.iter()).map(|(a, b)| equal(&a.as_cell().into(), &b.as_cell().into(), false)))
         }
         _ => Some(order(a, b) == Some(Ordering::Equal)),
     }
 }
 
-fn order(a: &Value, b: &Value) -> Option<Ordering> {
+fn order(a: &Operand<'_>, b: &Operand<'_>) -> Option<Ordering> {
     match (a, b) {
-        (Value::Int(a), Value::Int(b)) => Some(a.cmp(b)),
-        (Value::Float(a), Value::Float(b)) => a.partial_cmp(b),
-        (Value::Int(a), Value::Float(b)) => order_exactly(*a, *b),
-        (Value::Float(a), Value::Int(b)) => order_exactly(*b, *a).map(Ordering::reverse),
-        (Value::Text(a), Value::Text(b)) => Some(a.cmp(b)),
-        (Value::Bool(a), Value::Bool(b)) => Some(a.cmp(b)),
-        _ => None,
+        (Operand::Text(a), Operand::Text(b)) => Some(a.cmp(b)),
+        (Operand::Bool(a), Operand::Bool(b)) => Some(a.cmp(b)),
+        _ => Number::from(a).order(b.into()),
     }
 }
 
@@ -164,24 +222,21 @@ fn order_exactly(int: i64, float: f64) -> Option<Ordering> {
 }
 
 /// A whole number past 64 bits goes on as a float.
-fn whole(number: i128) -> Value {
-    i64::try_from(number).map_or(Value::Float(number as f64), Value::Int)
+#[inline(always)]
+fn whole(number: i128) -> Number {
+    i64::try_from(number).map_or_else(|_| Number::Float(number as f64), Number::Int)
 }
 
-fn arithmetic(op: Binary, a: &Value, b: &Value) -> Value {
-    let result = match (a, b) {
-        (Value::Int(a), Value::Int(b)) => on_integers(op, (*a).into(), (*b).into()),
-        (Value::Int(a), Value::Float(b)) => on_floats(op, *a as f64, *b),
-        (Value::Float(a), Value::Int(b)) => on_floats(op, *a, *b as f64),
-        (Value::Float(a), Value::Float(b)) => on_floats(op, *a, *b),
-        (Value::Text(a), Value::Text(b)) if op == Binary::Add => Some(Value::Text(format!("{a}{b}").into())),
-        _ => None,
-    };
-    result.unwrap_or(Value::Null)
+pub(super) fn arithmetic(op: Binary, a: &Operand<'_>, b: &Operand<'_>) -> Operand<'static> {
+    match (a, b) {
+        (Operand::Text(a), Operand::Text(b)) if op == Binary::Add => Operand::Text([&**a, b].concat().into()),
+        _ => Number::from(a).combine(op, b.into()).into_operand(),
+    }
 }
 
 /// The operands have 64 bits, so no result overflows.
-fn on_integers(op: Binary, a: i128, b: i128) -> Option<Value> {
+#[inline(always)]
+fn on_integers(op: Binary, a: i128, b: i128) -> Option<Number> {
     Some(whole(match op {
         Binary::Add => a + b,
         Binary::Subtract => a - b,
@@ -191,7 +246,7 @@ fn on_integers(op: Binary, a: i128, b: i128) -> Option<Value> {
     }))
 }
 
-fn on_floats(op: Binary, a: f64, b: f64) -> Option<Value> {
+fn on_floats(op: Binary, a: f64, b: f64) -> Option<Number> {
     let result = match op {
         Binary::Add => a + b,
         Binary::Subtract => a - b,
@@ -199,5 +254,5 @@ fn on_floats(op: Binary, a: f64, b: f64) -> Option<Value> {
         Binary::Divide => a / b,
         _ => a % b,
     };
-    result.is_finite().then_some(Value::Float(result))
+    result.is_finite().then_some(Number::Float(result))
 }

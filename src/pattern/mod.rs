@@ -1,20 +1,27 @@
 //! Query graphs: their parser, conditions, edits and symmetries.
 
+mod compiled;
 mod condition;
 mod edit;
 mod evaluate;
+mod implied;
+mod interval;
 mod parser;
 mod print;
 mod semantics;
 mod symmetry;
 mod validate;
 
-pub(crate) use condition::Condition;
+pub(crate) use compiled::{Expression, Scope};
+pub(crate) use condition::{Condition, Subject};
+pub(crate) use evaluate::Operand;
+pub(crate) use implied::Property;
+pub(crate) use interval::{Inequality, Interval, propagate};
 pub use semantics::Semantics;
 pub(crate) use symmetry::Symmetry;
 
 use crate::Error;
-use crate::graph::{Text, Value};
+use crate::graph::Text;
 
 /// A pattern has at most this many variables, so a set of them is one `u128`.
 pub(crate) const MAX_VARIABLES: usize = 128;
@@ -140,23 +147,6 @@ pub(crate) struct Filter {
     pub(crate) labels: Vec<Text>,
     /// All must be true. They name only [`Subject::This`].
     pub(crate) conditions: Vec<Condition>,
-}
-
-/// An element that a condition reads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Subject {
-    /// The element that the enclosing [`Filter`] is about.
-    This,
-    Vertex(usize),
-    Edge(usize),
-}
-
-/// Where a condition gets its inputs.
-pub(crate) trait Scope {
-    /// A property, the built-in `id` and `ts` included. [`Value::Null`] if it is missing.
-    fn property(&self, subject: Subject, key: &str) -> Value;
-    /// Whether some data edge fits [`Query::probes`]`[index]`.
-    fn probe(&self, index: usize) -> bool;
 }
 
 /// An `add_edge` or `remove_edge` on a query graph.

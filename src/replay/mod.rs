@@ -20,7 +20,7 @@ pub(crate) use semantics::{SemanticsRow, compare_semantics};
 pub(crate) use timing::Timing;
 use timing::{EventCategory, Regions, Timings};
 
-use crate::format::{Batch, Reader};
+use crate::format::{InputBatch, Reader};
 use crate::graph::Text;
 use crate::monitor::{Initial, Settings};
 use crate::{Error, Monitor};
@@ -67,7 +67,7 @@ pub(crate) fn replay(
     settings: &Settings,
     stream: &mut Reader,
     plan: &ReplayPlan,
-    on_read: &mut dyn FnMut(&Batch),
+    on_read: &mut dyn FnMut(&InputBatch),
 ) -> Result<Report, Error> {
     let mut accumulator = ResultAccumulator::new(plan.comparison);
     monitor.set_detail(plan.comparison.detail());
@@ -75,13 +75,15 @@ pub(crate) fn replay(
     let mut regions = Regions::new(&monitor);
     let mut timings = Timings::default();
     let (mut difference, mut results) = (None, Vec::new());
-    let mut batch = Batch::default();
+    let mut batch = InputBatch::default();
     let mut seq = 0;
     'stream: while seq < plan.events {
         if !stream.read(&mut batch)? {
             return Err(Error::new("the stream was shorter when it was read the second time"));
         }
-        for event in batch.events.iter().take(usize::try_from(plan.events - seq).unwrap_or(usize::MAX)) {
+        for event in
+            batch.events.to_events().iter().take(usize::try_from(plan.events - seq).unwrap_or(usize::MAX))
+        {
             seq += 1;
             let (rejected, spent, began) = (accumulator.rejected, accumulator.spent, Instant::now());
             monitor.process(std::slice::from_ref(event), &mut accumulator)?;

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use super::{Comparison, recompute};
-use crate::format::{Batch, Reader};
+use crate::format::{InputBatch, Reader};
 use crate::monitor::{Detail, Matches, Origin, Sink};
 use crate::{Error, Monitor};
 
@@ -42,7 +42,7 @@ impl StreamProfile {
     pub(crate) fn measure(
         monitor: &mut Monitor,
         stream: &mut Reader,
-        mut on_read: impl FnMut(&Batch, Vec<Error>) -> Result<(), Error>,
+        mut on_read: impl FnMut(&InputBatch, Vec<Error>) -> Result<(), Error>,
     ) -> Result<Self, Error> {
         let mut sink = CountingSink::default();
         monitor.set_detail(Detail::Counts);
@@ -52,10 +52,10 @@ impl StreamProfile {
             status.vertices + status.edges
         };
         let mut graph_size = size(monitor);
-        let mut batch = Batch::default();
+        let mut batch = InputBatch::default();
         while stream.read(&mut batch)? {
             let first = monitor.seq() + 1;
-            monitor.process(&batch.events, &mut sink)?;
+            monitor.process_batch(&batch.events, &mut sink)?;
             let placed =
                 sink.rejected.drain(..).map(|(seq, cause)| cause.at(batch.place((seq - first) as usize)));
             on_read(&batch, placed.collect())?;

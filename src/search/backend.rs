@@ -2,34 +2,21 @@
 
 use std::sync::Arc;
 
-use super::crew::{self, Crew};
-use super::cuda::{Device, Offload, Route};
+use super::cuda::{Device, DeviceRoute, Offload};
+use super::executor::{Executor, ExecutorResults};
 use super::intersect::Kernel;
 use super::job::{Job, Outcome, Share};
 use super::list::Consumer;
 use super::searcher::Scratch;
 use super::shape::Constraint;
+use super::usage::Usage;
 use crate::cache::{Change, Contents};
 use crate::graph::VertexId;
 use crate::workers::Workers;
 
-/// Which back end did how much. A search counts for the one that finished it.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Usage {
-    pub(crate) cpu_searches: u64,
-    pub(crate) device_searches: u64,
-    /// Whether a device has been opened and has not failed.
-    pub(crate) is_open: bool,
-    pub(crate) launches: u64,
-    pub(crate) uploaded_bytes: u64,
-    /// How often device memory ran out.
-    pub(crate) shortages: u64,
-    pub(crate) errors: u64,
-}
-
 /// The only way in which the monitor runs searches.
 pub(crate) struct Backends {
-    pub(crate) cpu: Crew,
+    pub(crate) cpu: Executor,
     device: Option<Box<Offload>>,
     threads: usize,
     /// On either back end.
@@ -38,7 +25,12 @@ pub(crate) struct Backends {
 
 impl Backends {
     pub(crate) fn new(workers: Arc<Workers>) -> Self {
-        Self { threads: workers.len(), cpu: Crew::new(workers, Kernel::default()), device: None, searches: 0 }
+        Self {
+            threads: workers.len(),
+            cpu: Executor::new(workers, Kernel::default()),
+            device: None,
+            searches: 0,
+        }
     }
 
     /// No round may be open.
@@ -85,7 +77,7 @@ impl Backends {
         job.count(Share::WHOLE, contents, &mut self.cpu.scratch)
     }
 
-    /// Notes searches that were run on the crew's scratches directly.
+    /// Notes searches that were run on the executor's scratches directly.
     pub(crate) fn add_searches(&mut self, searches: u64) {
         self.searches += searches;
     }
@@ -102,7 +94,7 @@ impl Backends {
         job.list(Share::WHOLE, contents, &mut self.cpu.scratch, out)
     }
 
-    /// See [`Crew::count`].
+    /// See [`Executor::count`].
     pub(crate) fn count(&mut self, jobs: &[Job<'_>], contents: &Contents) -> Vec<Outcome> {
         self.searches += jobs.len() as u64;
         let counted = self.device.as_mut().map_or(Vec::new(), |device| device.count(jobs, contents));
@@ -116,21 +108,21 @@ impl Backends {
         outcomes.into_iter().filter_map(|outcome| outcome.or_else(|| on_cpu.next())).collect()
     }
 
-    /// See [`Crew::list`].
+    /// See [`Executor::list`].
     pub(crate) fn list<R>(
         &mut self,
         jobs: &[Job<'_>],
         expected: impl Fn(usize) -> bool + Sync,
         contents: &Contents,
-        read: impl FnOnce(&mut Feed<'_, '_>) -> R,
+        read: impl FnOnce(&mut JobResults<'_, '_>) -> R,
     ) -> R {
         let Self { cpu, device, searches, .. } = self;
         let routes = device.as_mut().map_or(Vec::new(), |device| device.route(jobs, &expected, contents));
         let is_taken: Vec<bool> = routes.iter().map(Option::is_some).collect();
-        let detour = device.as_mut().filter(|_| !routes.is_empty());
-        let detour = detour.map(|device| Detour { device, routes, jobs, contents });
+        let on_device = device.as_mut().filter(|_| !routes.is_empty());
+        let on_device = on_device.map(|device| DeviceJobs { device, routes, jobs, contents });
         let for_cpu = |index: usize| expected(index) && is_taken.get(index) != Some(&true);
-        cpu.list(jobs, for_cpu, contents, |cpu| read(&mut Feed { cpu, detour, searches }))
+        cpu.list(jobs, for_cpu, contents, |cpu| read(&mut JobResults { cpu, on_device, searches }))
     }
 
     /// Takes the rows that break one of the constraints out of `rows`, and gives them to `broken`.
@@ -158,26 +150,26 @@ impl Backends {
 }
 
 /// The jobs of a feed that the device has taken.
-struct Detour<'a> {
+struct DeviceJobs<'a> {
     device: &'a mut Offload,
-    routes: Vec<Option<Route<'a>>>,
+    routes: Vec<Option<DeviceRoute<'a>>>,
     jobs: &'a [Job<'a>],
     contents: &'a Contents,
 }
 
-/// The matches of a list of jobs, from whichever back end has them. See [`crew::Feed`].
-pub(crate) struct Feed<'a, 'b> {
-    cpu: &'a mut crew::Feed<'b>,
-    detour: Option<Detour<'a>>,
+/// The matches of a list of jobs, from whichever back end has them. See [`ExecutorResults`].
+pub(crate) struct JobResults<'a, 'b> {
+    cpu: &'a mut ExecutorResults<'b>,
+    on_device: Option<DeviceJobs<'a>>,
     searches: &'a mut u64,
 }
 
-impl Feed<'_, '_> {
-    /// If `out` refuses rows, it must call the job off or else abandon the feed.
+impl JobResults<'_, '_> {
+    /// If `out` refuses rows, it must cancel the job or else abandon the feed.
     #[inline]
     pub(crate) fn read(&mut self, index: usize, out: Consumer<'_>) -> Outcome {
         *self.searches += 1;
-        if let Some(Detour { device, routes, jobs, contents }) = &mut self.detour
+        if let Some(DeviceJobs { device, routes, jobs, contents }) = &mut self.on_device
             && let Some(route) = routes[index].take()
         {
             return device.list(&jobs[index], route, contents, out);

@@ -6,8 +6,9 @@ use super::job::{Count, Job, Outcome, Share};
 
 use super::plan::{Part, Step};
 use super::searcher::{Scratch, Searcher};
-use super::weight::{STUCK, Weight};
+use super::weight::Weight;
 use crate::cache::Contents;
+use crate::tuning::tuning;
 
 impl Job<'_> {
     /// Counts one share of the matches. The job's pattern must have no joint condition.
@@ -64,7 +65,7 @@ impl Searcher<'_> {
             return;
         }
         for row in share.range(rows.len() / width) {
-            if !self.proceed(1) {
+            if !self.poll.proceed(1) {
                 return;
             }
             if self.enter(&rows[row * width..][..width]) {
@@ -76,7 +77,7 @@ impl Searcher<'_> {
     #[inline(always)]
     fn count_step(&mut self, step: &Step, share: Share) -> Count {
         match self.count_share::<u64>(step, share) {
-            STUCK => self.count_again(step, share),
+            count if count >= tuning().narrow_count => self.count_again(step, share),
             count => count.into(),
         }
     }

@@ -13,20 +13,20 @@ impl Entry {
 }
 
 fn describe_step(step: &Step, names: &[String], indent: usize, out: &mut dyn Write) -> fmt::Result {
-    let narrowings = step.narrowings.iter().map(|narrowing| {
-        let (variable, from) = (&names[narrowing.variable], &names[narrowing.from]);
-        match narrowing.operation {
+    let intersections = step.intersections.iter().map(|intersection| {
+        let (variable, from) = (&names[intersection.variable], &names[intersection.from]);
+        match intersection.operation {
             Operation::Start | Operation::Keep => format!("{variable} next to {from}"),
             Operation::Discard => format!("{variable} clear of {from}"),
             Operation::KeepLooped | Operation::DiscardLooped => format!("{variable} by itself"),
         }
     });
-    let narrowings: Vec<String> = narrowings.collect();
-    if !narrowings.is_empty() {
-        writeln!(out, "{:indent$}narrow: {}", "", narrowings.join(", "))?;
+    let intersections: Vec<String> = intersections.collect();
+    if !intersections.is_empty() {
+        writeln!(out, "{:indent$}narrow: {}", "", intersections.join(", "))?;
     }
-    if !step.conditions.is_empty() {
-        writeln!(out, "{:indent$}judge {} of the joint conditions", "", step.conditions.len())?;
+    if !step.clauses.is_empty() {
+        writeln!(out, "{:indent$}bind edges, tighten bounds and judge joint conditions", "")?;
     }
     step.parts.iter().try_for_each(|part| describe_part(part, names, indent, out))
 }
@@ -39,6 +39,9 @@ fn describe_part(part: &Part, names: &[String], indent: usize, out: &mut dyn Wri
         return writeln!(out, "{:indent$}count or list {}", "", list(&mut members(part.variables)));
     }
     write!(out, "{:indent$}for each {}", "", names[part.choices[0].variable])?;
+    if let Some((scan, _)) = part.choices[0].scans.first() {
+        write!(out, ", from an index of the edges at {} if that is quicker", names[scan.near])?;
+    }
     if part.choices.len() > 1 {
         write!(out, " (or {}, if fewer)", list(&mut part.choices[1..].iter().map(|choice| choice.variable)))?;
     }

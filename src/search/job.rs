@@ -1,13 +1,14 @@
 //! One search: what it starts from, what it may see, and when it must give up.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use super::cancellation::Cancellation;
 use super::plan::Entry;
 use super::program::{Program, Seed};
 use super::verifier::Verifier;
-use crate::cache::{Change, Contents, Effect, Moment};
-use crate::graph::{Paged, VertexId, View};
+use crate::cache::{Change, Contents, Effect, GraphReader, IndexedView, RoundVersion, SEVERAL};
+use crate::graph::{EdgeField, Paged, Row, Version, VertexId, View};
+use crate::pattern::Interval;
 
 /// A number of matches. It sticks at its maximum rather than wrap.
 pub(crate) type Count = u128;
@@ -23,84 +24,156 @@ pub(crate) enum Given<'a> {
 /// When in its round a search reads the links.
 ///
 /// Where one match can use the changed pair for several constraints, the first of them reports
-/// it: the constraints before the seed's read the link at the moment when the pair fails them.
+/// it: the constraints before the seed's read the link at the version in which the pair fails them.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Moments {
+pub(crate) struct RoundVersions {
     seed: usize,
-    before_seed: Moment,
-    from_seed: Moment,
+    before_seed: RoundVersion,
+    from_seed: RoundVersion,
 }
 
-impl Moments {
+impl RoundVersions {
     #[inline]
-    pub(crate) fn of(self, constraint: usize) -> Moment {
+    pub(crate) fn of(self, constraint: usize) -> RoundVersion {
         if constraint < self.seed { self.before_seed } else { self.from_seed }
     }
 }
 
 /// What the searches of one pattern have in common.
 #[derive(Clone, Copy)]
-pub(crate) struct Scene<'a> {
+pub(crate) struct SearchContext<'a> {
     pub(crate) program: &'a Program,
     pub(crate) verifier: &'a Verifier,
-    /// The graph that joint conditions and ids are read from.
-    pub(crate) view: View<'a>,
+    /// The graph that joint conditions and ids are read from, and at which version.
+    pub(crate) graph: GraphReader<'a>,
+    pub(crate) version: Version,
     /// Per variable, vertices to keep to in place of its class's candidates.
     pub(crate) within: Option<&'a [Paged<bool>]>,
-    pub(crate) leash: Option<Leash<'a>>,
+    pub(crate) cancellation: Option<Cancellation<'a>>,
 }
 
-/// Ends a search that takes too long or is no longer wanted.
-#[derive(Clone, Copy)]
-pub(crate) struct Leash<'a> {
-    pub(crate) seq: u64,
-    /// Shared by the pattern's searches: those of this event and later ones are not wanted.
-    pub(crate) called_off_from: &'a AtomicU64,
-    pub(crate) time: Option<Duration>,
-}
-
-impl Leash<'_> {
-    pub(crate) fn is_called_off(&self) -> bool {
-        self.called_off_from.load(Ordering::Relaxed) <= self.seq
+impl<'a> SearchContext<'a> {
+    #[inline(always)]
+    pub(crate) fn view(&self) -> IndexedView<'a> {
+        self.graph.at(self.version)
     }
 
-    pub(crate) fn call_off(&self) {
-        self.called_off_from.fetch_min(self.seq, Ordering::Relaxed);
+    /// Calls `visit` for each seed through which a search from a change could find anything. The change
+    /// is the first of its group among those of its event, and is in the pattern's `link`.
+    #[inline(always)]
+    pub(crate) fn each_trigger<E>(
+        &self,
+        link: usize,
+        (changes, at): (&'a [Change], usize),
+        contents: &Contents,
+        mut visit: impl FnMut(Trigger<'a>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (shape, change, mut extremes) = (&self.program.shape, &changes[at], None);
+        for seed in self.program.seeds(link) {
+            let trigger = Trigger { changes, at, seed };
+            let is_out_of_order = seed.edge.is_some_and(|edge| {
+                let [older, newer] = self.verifier.joint.edges[edge].needs_in_time;
+                (older || newer) && {
+                    let [is_oldest, is_newest] =
+                        *extremes.get_or_insert_with(|| trigger.extremes(self.view().graph));
+                    (older && is_oldest) || (newer && is_newest)
+                }
+            });
+            if !is_out_of_order
+                && seed.admits(change, self.program, contents)
+                && seed
+                    .read
+                    .is_none_or(|read| self.verifier.is_affected(&shape.reads[read], change, self.view()))
+            {
+                visit(trigger)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The change that a search starts from.
+#[derive(Clone, Copy)]
+pub(crate) struct Trigger<'a> {
+    /// All those of its event.
+    pub(crate) changes: &'a [Change],
+    pub(crate) at: usize,
+    pub(crate) seed: &'a Seed,
+}
+
+impl<'a> Trigger<'a> {
+    #[inline(always)]
+    pub(crate) fn change(self) -> &'a Change {
+        &self.changes[self.at]
+    }
+
+    /// Whether the changed edge is known to be the oldest of all, and the newest. It can then be only
+    /// the first, or the last, in an order in time.
+    #[inline]
+    fn extremes(self, view: View<'_>) -> [bool; 2] {
+        let (row, [oldest, newest]) = (self.change().row, view.time_bounds());
+        let time = Interval::of_field(&view.store.table, row, &EdgeField::Time);
+        let is_known = row != SEVERAL && time.is_exact() && self.group().nth(1).is_none();
+        [is_known && time.high <= oldest, is_known && time.low >= newest]
+    }
+
+    /// The rows of the change and of the rest of its group.
+    #[inline(always)]
+    pub(super) fn group(self) -> impl Iterator<Item = Row> {
+        let key = self.change().key();
+        self.changes[self.at..].iter().take_while(move |change| change.key() == key).map(|change| change.row)
     }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Job<'a> {
-    pub(crate) scene: Scene<'a>,
+    pub(crate) context: SearchContext<'a>,
     pub(crate) entry: &'a Entry,
     pub(crate) given: Given<'a>,
     /// Each match found is also reported under these renamings.
     pub(crate) images: &'a [Vec<usize>],
-    pub(crate) moments: Moments,
+    pub(crate) versions: RoundVersions,
+    pub(crate) trigger: Option<Trigger<'a>>,
 }
 
 impl<'a> Job<'a> {
     /// Completes each of the rows, outside any round.
-    pub(crate) fn from_rows(scene: Scene<'a>, entry: &'a Entry, rows: &'a [VertexId]) -> Self {
-        Self { scene, entry, given: Given::Rows(rows), images: &[], moments: Moments::default() }
+    pub(crate) fn from_rows(context: SearchContext<'a>, entry: &'a Entry, rows: &'a [VertexId]) -> Self {
+        Self {
+            context,
+            entry,
+            given: Given::Rows(rows),
+            images: &[],
+            versions: RoundVersions::default(),
+            trigger: None,
+        }
     }
 
-    /// Finds the matches that the round's change number `step` creates or destroys through one seed.
-    #[inline]
-    pub(crate) fn from_change(scene: Scene<'a>, seed: &'a Seed, change: &Change, step: Moment) -> Self {
+    /// Finds the matches that a change creates or destroys through one seed. `step` moves of its round come before it.
+    #[inline(always)]
+    pub(crate) fn from_change(context: SearchContext<'a>, trigger: Trigger<'a>, step: RoundVersion) -> Self {
+        let (change, seed) = (trigger.change(), trigger.seed);
         let (before_seed, from_seed) = match change.effect {
             Effect::Destroys => (step + 1, step),
             Effect::Creates => (step, step + 1),
+            Effect::MayDestroy | Effect::MayCreate => (step, step),
         };
         // With different vertices for all variables, no other constraint can be about this pair.
-        let first_constraints = if scene.verifier.is_injective() { 0 } else { seed.constraint };
+        let first_constraints = if context.verifier.is_injective() { 0 } else { seed.constraint };
         Self {
-            scene,
-            entry: scene.program.seed_entry(seed),
+            context,
+            entry: context.program.seed_entry(seed),
             given: Given::Pair([change.v, change.w]),
             images: &seed.images,
-            moments: Moments { seed: first_constraints, before_seed, from_seed },
+            versions: RoundVersions { seed: first_constraints, before_seed, from_seed },
+            trigger: Some(trigger),
         }
+    }
+
+    /// The trigger, if it is a change of something that joint conditions read.
+    #[inline(always)]
+    pub(super) fn conditional_trigger(&self) -> Option<Trigger<'a>> {
+        self.trigger.filter(|trigger| trigger.seed.read.is_some())
     }
 
     #[inline]
@@ -109,19 +182,6 @@ impl<'a> Job<'a> {
             Given::Pair(pair) => &pair[..self.entry.given.len()],
             Given::Rows(rows) => rows,
         }
-    }
-}
-
-impl Seed {
-    /// Whether the change's vertices are candidates for the seed's variables.
-    #[inline]
-    pub(crate) fn admits(&self, change: &Change, program: &Program, contents: &Contents) -> bool {
-        let is_candidate = |variable: usize, vertex| {
-            program.shape.classes[variable].is_none_or(|class| contents.classes[class].candidates.get(vertex))
-        };
-        is_candidate(self.ends.0, change.v)
-            && is_candidate(self.ends.1, change.w)
-            && !(self.mirrored && change.v == change.w)
     }
 }
 

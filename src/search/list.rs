@@ -9,12 +9,10 @@ use super::searcher::{Scratch, Searcher};
 use super::sets::Set;
 use crate::cache::Contents;
 use crate::graph::VertexId;
-
-/// Vertices in a block: enough to spread the cost of a call, few enough for the first-level cache.
-const BLOCK: usize = if cfg!(test) { 8 } else { 4096 };
+use crate::tuning::{NORMAL, tuning};
 
 /// A copy of this fixed length is a few instructions, where one of a row's length is a call.
-const SHORT_ROW: usize = if cfg!(test) { 5 } else { 12 };
+const SHORT_ROW: usize = NORMAL.short_row;
 
 /// Takes rows, one vertex per variable each, and says whether it wants more.
 pub(crate) type Consumer<'a> = &'a mut dyn FnMut(&[VertexId]) -> bool;
@@ -29,7 +27,7 @@ impl Job<'_> {
         out: Consumer<'_>,
     ) -> Outcome {
         Searcher::run(self, contents, scratch, |searcher, (rows, image)| {
-            let mut lister = Lister { width: self.scene.program.shape.len(), rows, image, out };
+            let mut lister = Lister { width: self.context.program.shape.len(), rows, image, out };
             searcher.each_start(share, |searcher, share| {
                 let agenda = Agenda { parts: &self.entry.step.parts, depth: 0, then: None };
                 if share.index == 0 || !agenda.parts.is_empty() {
@@ -85,7 +83,7 @@ impl<'a> Agenda<'a> {
     }
 }
 
-enum Progress {
+enum Completion {
     Found,
     /// A part has no completion, whatever the loops deeper than this one choose.
     Doomed(usize),
@@ -105,32 +103,32 @@ impl Lister<'_> {
         agenda: &Agenda<'_>,
         depth: usize,
         share: Share,
-    ) -> Progress {
+    ) -> Completion {
         let Some((part, rest)) = agenda.next() else {
             self.emit(searcher);
-            return Progress::Found;
+            return Completion::Found;
         };
         let outer = searcher.sets.mark();
         let choice = searcher.choose(part);
-        let (set, candidates) = (searcher.open(choice), searcher.candidates(choice));
+        let (set, candidates) = (searcher.open_by_index(choice, depth), searcher.candidates(choice));
         let inner = searcher.sets.mark();
         let is_last = choice.step.is_empty() && rest.next().is_none();
-        if is_last && candidates.is_none() && choice.ids.is_none() && self.width <= SHORT_ROW {
+        if is_last && candidates.is_none() && choice.ids.is_none() && self.width <= tuning().short_row {
             let found = self.emit_each(searcher, choice, set, share);
             searcher.sets.release(outer);
-            return if searcher.cut_short {
-                Progress::Doomed(0)
+            return if searcher.poll.is_cut_short {
+                Completion::Doomed(0)
             } else if found {
-                Progress::Found
+                Completion::Found
             } else {
-                Progress::Doomed(rest.depth)
+                Completion::Doomed(rest.depth)
             };
         }
         let below = Agenda { parts: &choice.step.parts, depth, then: Some(&rest) };
-        let mut progress = Progress::Doomed(rest.depth);
+        let mut progress = Completion::Doomed(rest.depth);
         for at in share.range(set.len()) {
-            if !searcher.proceed(1) {
-                progress = Progress::Doomed(0);
+            if !searcher.poll.proceed(1) {
+                progress = Completion::Doomed(0);
                 break;
             }
             if !searcher.bind(choice, candidates, searcher.sets.items(set)[at]) {
@@ -138,18 +136,18 @@ impl Lister<'_> {
             }
             if is_last {
                 self.emit(searcher);
-                progress = Progress::Found;
+                progress = Completion::Found;
                 continue;
             }
             searcher.sets.release(inner);
-            if searcher.take(&choice.step) {
+            if searcher.take(&choice.step, depth) {
                 match self.complete(searcher, &below, depth + 1, Share::WHOLE) {
-                    Progress::Found => progress = Progress::Found,
-                    Progress::Doomed(up_to) if up_to < depth => {
-                        progress = Progress::Doomed(up_to);
+                    Completion::Found => progress = Completion::Found,
+                    Completion::Doomed(up_to) if up_to < depth => {
+                        progress = Completion::Doomed(up_to);
                         break;
                     }
-                    Progress::Doomed(_) => {}
+                    Completion::Doomed(_) => {}
                 }
             }
         }
@@ -157,7 +155,7 @@ impl Lister<'_> {
         progress
     }
 
-    /// The innermost loop, for a variable that needs only to differ from its rivals. Returns whether
+    /// The innermost loop, for a variable that needs only to differ from some bound ones. Returns whether
     /// it had a vertex.
     #[inline]
     fn emit_each<'a>(
@@ -172,7 +170,7 @@ impl Lister<'_> {
         let (places, mut free, mut found) = (share.range(set.len()), [0; 2 * SLACK], false);
         for start in places.clone().step_by(SLACK) {
             let members = &searcher.sets.items(set)[start..places.end.min(start + SLACK)];
-            let len = searcher.sets.kernel.without(members, searcher.bound, &choice.rivals, &mut free);
+            let len = searcher.sets.kernel.without(members, searcher.bound, &choice.unequal, &mut free);
             for &vertex in &free[..len] {
                 let row = self.rows.len();
                 self.rows.extend_from_slice(&model);
@@ -180,10 +178,10 @@ impl Lister<'_> {
                 self.rows.truncate(row + self.width);
             }
             found |= len > 0;
-            if self.rows.len() >= BLOCK {
+            if self.rows.len() >= tuning().result_block {
                 self.flush(searcher);
             }
-            if !searcher.proceed(SLACK) {
+            if !searcher.poll.proceed(SLACK) {
                 break;
             }
         }
@@ -193,24 +191,40 @@ impl Lister<'_> {
     #[inline(always)]
     fn emit(&mut self, searcher: &mut Searcher<'_>) {
         let end = self.rows.len() + self.width;
-        if self.width <= SHORT_ROW {
+        if self.width <= tuning().short_row {
             self.rows.extend_from_slice(&searcher.bound[..SHORT_ROW]);
             self.rows.truncate(end);
         } else {
             self.rows.extend_from_slice(&searcher.bound[..self.width]);
         }
-        if end >= BLOCK {
+        if end >= tuning().result_block {
             self.flush(searcher);
         }
     }
 
     #[inline(never)]
     fn flush(&mut self, searcher: &mut Searcher<'_>) {
-        if !self.rows.is_empty() && !searcher.cut_short {
+        if let Some(trigger) = searcher.job.conditional_trigger() {
+            let mut kept = 0;
+            for row in (0..self.rows.len()).step_by(self.width).map(|start| start..start + self.width) {
+                if searcher.conditions.is_change(
+                    searcher.job,
+                    trigger,
+                    &self.rows[row.clone()],
+                    &mut searcher.poll,
+                ) {
+                    self.rows.copy_within(row, kept);
+                    kept += self.width;
+                }
+            }
+            self.rows.truncate(kept);
+        }
+        if !self.rows.is_empty() && !searcher.poll.is_cut_short {
             let images = searcher.job.images;
-            let wanted =
-                searcher.off_the_clock(|| (self.out)(self.rows) && images.iter().all(|to| self.rename(to)));
-            searcher.cut_short = !wanted;
+            let wanted = searcher
+                .poll
+                .off_the_clock(|| (self.out)(self.rows) && images.iter().all(|to| self.rename(to)));
+            searcher.poll.is_cut_short = !wanted;
         }
         self.rows.clear();
     }

@@ -1,15 +1,19 @@
 //! A pattern under isomorphism, induced isomorphism or homomorphism, tied to the caches.
 
-use super::job::{Count, Scene};
-use super::occurrence::{Occurrences, Row};
+use foldhash::{HashMap, HashSet};
+
+use super::job::{Count, SearchContext};
+use super::joint::{EdgePlan, with_implied_bounds};
+use super::occurrence::{Binding, Occurrences};
 use super::program::Program;
 use super::shape::{Constraint, Shape, Variables, members, only};
-use super::verifier::{Verifier, edges_read, unjoined_pairs};
+use super::verifier::{Verifier, unjoined_edges};
 use crate::cache::{
-    Adjacency, Caches, FinalMatches, IndexedEdge, LinkId, LinkKey, Overlap, Role, Side, Tree, TreeEdge,
+    Adjacency, Caches, FinalMatches, GraphReader, IndexedEdge, IndexedView, LinkId, LinkKey, Overlap, Role,
+    Side, Tree, TreeEdge,
 };
-use crate::graph::{Graph, VertexId, View};
-use crate::pattern::{Filter, Pattern, PatternEdge, Query, Semantics, Subject, Symmetry};
+use crate::graph::{Edge, Graph, Pair, Version, VertexId, View};
+use crate::pattern::{Pattern, Query, Semantics, Symmetry};
 
 /// Up to this many symmetries, counting every match and dividing beats breaking the symmetry,
 /// which rules out the counting formulas.
@@ -18,6 +22,8 @@ const SMALL_GROUP: Count = 120;
 pub(crate) struct Matcher {
     /// Without repeats. The programs' seeds are in this order.
     pub(crate) links: Vec<LinkId>,
+    /// How many of them it holds itself. The verifier holds the rest.
+    held_links: usize,
     pub(crate) tree: Tree,
     pub(crate) verifier: Verifier,
     pub(crate) listing: Program,
@@ -35,18 +41,29 @@ impl Matcher {
         graph: &mut Graph,
         caches: &mut Caches,
     ) -> Self {
-        let (query, undirected) = (&pattern.query, graph.edges.is_undirected());
+        let (query, undirected) = (&pattern.query, graph.store.is_undirected());
+        let tightened = with_implied_bounds(query);
         let overlap =
             if pattern.semantics == Semantics::Homomorphism { Overlap::Allowed } else { Overlap::Never };
-        let (constraints, links) = acquire_links(pattern, overlap, graph, caches);
+        let (of_edges, mut links) = acquire_links(&tightened, pattern.semantics, overlap, graph, caches);
+        let mut constraints = of_edges.clone();
+        constraints.sort_unstable();
+        constraints.dedup();
         let tree = acquire_tree(query, &constraints, earlier, overlap, caches);
-        let verifier = Verifier::new(pattern, graph);
-        let adjacency = &caches.contents.adjacency;
+        let mut verifier = Verifier::acquire(&tightened, pattern.semantics, graph, caches);
+        let (adjacency, joint, held_links) = (&caches.contents.adjacency, &verifier.joint, links.len());
+        for read in &joint.reads {
+            links.extend((!links.contains(&read.link)).then_some(read.link));
+        }
+        let read_edges = joint.clauses.iter().flat_map(|clause| &clause.edges);
         let mut shape = Shape {
-            rivals: rivals(query, overlap),
+            unequal: unequal(query, overlap),
             classes: tree.classes.clone(),
             smaller: vec![0; query.variables.len()],
-            joint: verifier.joint_variables(),
+            joint: joint.clauses.iter().map(|clause| clause.variables).collect(),
+            reads: joint.reads.clone(),
+            scannable: joint.scannable.clone(),
+            read_edges: read_edges.map(|&edge| (of_edges[edge], edge)).collect(),
             constraints,
         };
 
@@ -62,21 +79,40 @@ impl Matcher {
             shape.smaller = id_order(symmetry);
         }
         let listing = Program::new(shape, &links, orbits, adjacency);
-        Self { links, tree, verifier, listing, overcounting, occurrences }
+        if occurrences.is_some() {
+            verifier.index_all_edges(graph, caches);
+        }
+        Self { links, held_links, tree, verifier, listing, overcounting, occurrences }
     }
 
     pub(crate) fn release(self, caches: &mut Caches) {
         self.tree.release(&mut caches.contents);
-        self.links.into_iter().for_each(|link| caches.release(link));
+        self.verifier.release(caches);
+        self.links[..self.held_links].iter().for_each(|&link| caches.release(link));
+    }
+
+    /// Readies it for [`Matcher::reports`], or gives up what only that needs.
+    pub(crate) fn set_comparable(&mut self, comparable: bool, graph: &mut Graph, caches: &mut Caches) {
+        if comparable {
+            self.verifier.index_all_edges(graph, caches);
+        } else if self.occurrences.is_none() {
+            self.verifier.index_only_read_edges(caches);
+        }
     }
 
     pub(crate) fn shape(&self) -> &Shape {
         &self.listing.shape
     }
 
-    /// Whether what the search finds is exactly what is to be reported.
+    /// Whether everything that the search finds is a result, as opposed to a match that may stand for its occurrence.
     #[inline]
-    pub(crate) fn is_exact(&self) -> bool {
+    pub(crate) fn finds_only_results(&self) -> bool {
+        self.occurrences.is_none()
+    }
+
+    /// Whether the links and the order of ids say all there is to say, so that the graph is never read.
+    #[inline]
+    pub(crate) fn is_structural(&self) -> bool {
         self.shape().joint.is_empty() && self.occurrences.is_none()
     }
 
@@ -88,8 +124,13 @@ impl Matcher {
 
     /// What the searches of one of its programs have in common, with no limit on them.
     #[inline]
-    pub(crate) fn scene<'a>(&'a self, program: &'a Program, view: View<'a>) -> Scene<'a> {
-        Scene { program, verifier: &self.verifier, view, within: None, leash: None }
+    pub(crate) fn context<'a>(
+        &'a self,
+        program: &'a Program,
+        graph: GraphReader<'a>,
+        version: Version,
+    ) -> SearchContext<'a> {
+        SearchContext { program, verifier: &self.verifier, graph, version, within: None, cancellation: None }
     }
 
     pub(crate) fn replan_if_stale(&mut self, adjacency: &Adjacency) {
@@ -97,8 +138,7 @@ impl Matcher {
         self.overcounting.iter_mut().for_each(|(program, _)| program.replan_if_stale(adjacency));
     }
 
-    /// An empty final-match cache, if the pattern can have one: only a change to an edge that a
-    /// match uses may destroy it.
+    /// An empty final-match cache, if the pattern can have one.
     pub(crate) fn empty_cache(&self, adjacency: &Adjacency) -> Option<FinalMatches> {
         let constraints = &self.shape().constraints;
         let indexed = |c: &Constraint| {
@@ -106,20 +146,19 @@ impl Matcher {
             let forward = if c.side == Side::forward(link) { c } else { &back };
             IndexedEdge { link, ends: (forward.from, forward.to), symmetric: c.side == back.side }
         };
-        (self.is_exact() && constraints.iter().all(|c| c.present))
-            .then(|| FinalMatches::new(self.shape().len(), constraints.iter().map(indexed).collect()))
+        let required = constraints.iter().filter(|c| c.present);
+        self.finds_only_results()
+            .then(|| FinalMatches::new(self.shape().len(), required.map(indexed).collect()))
     }
 
     /// Whether a row that the search found in `view` is a result there.
-    pub(crate) fn confirms(&self, view: View<'_>, row: &[VertexId]) -> bool {
-        self.verifier.hold_together(view, row)
-            && (self.occurrences.is_none()
-                || self.standing_for(view, row).is_some_and(|best| best[..] == *row))
+    pub(crate) fn confirms(&self, view: IndexedView<'_>, row: &[VertexId]) -> bool {
+        self.occurrences.is_none() || self.standing_for(view, row).is_some_and(|best| best[..] == *row)
     }
 
     /// Whether any row is a result in `view`.
-    pub(crate) fn reports(&self, view: View<'_>, row: &[VertexId]) -> bool {
-        let name = |variable: usize| view.store.names.get(row[variable]);
+    pub(crate) fn reports(&self, view: IndexedView<'_>, row: &[VertexId]) -> bool {
+        let name = |variable: usize| view.graph.names.get(row[variable]);
         let in_order = |(high, &smaller): (usize, &Variables)| {
             members(smaller).all(|low| name(low).compare(name(high)).is_lt())
         };
@@ -128,7 +167,45 @@ impl Matcher {
             && self.confirms(view, row)
     }
 
-    fn standing_for(&self, view: View<'_>, row: &[VertexId]) -> Option<Row> {
+    /// For each match: the data edges that fit its pattern edges, with their ends as it has them.
+    /// This takes one pass over the edge table.
+    pub(crate) fn data_edges(&self, view: View<'_>, rows: &[VertexId]) -> Vec<Vec<Edge>> {
+        let (store, plans, rows) =
+            (view.store, &self.verifier.joint.edges, rows.chunks_exact(self.shape().len()));
+        let ways = |row: &[VertexId], plan: &EdgePlan| {
+            let (v, w) = plan.pair(row);
+            [(v, w), (w, v)].into_iter().take(1 + usize::from(plan.two_ways))
+        };
+        let mut by_pair = HashMap::<Pair, Vec<Edge>>::default();
+        for (v, w) in rows.clone().flat_map(|row| plans.iter().flat_map(move |plan| ways(row, plan))) {
+            by_pair.insert(store.pair(v, w), Vec::from_iter(view.bare_edge(v, w)));
+        }
+        if !by_pair.is_empty() {
+            store
+                .rows()
+                .for_each(|edge| by_pair.get_mut(&edge.ends).into_iter().for_each(|edges| edges.push(edge)));
+        }
+        by_pair
+            .values_mut()
+            .for_each(|edges| edges.sort_by_key(|edge| (edge.label, store.table.id(edge.row))));
+        let of_row = |row| {
+            let (mut seen, mut edges) = (HashSet::default(), Vec::new());
+            for (plan, ends) in plans.iter().flat_map(|plan| ways(row, plan).map(move |ends| (plan, ends))) {
+                let fitting = by_pair[&store.pair(ends.0, ends.1)]
+                    .iter()
+                    .filter(|&&edge| plan.test.accepts(&store.table, edge));
+                edges.extend(
+                    fitting
+                        .filter(|edge| seen.insert((edge.ends, edge.row)))
+                        .map(|&edge| Edge { ends, ..edge }),
+                );
+            }
+            edges
+        };
+        rows.map(of_row).collect()
+    }
+
+    fn standing_for(&self, view: IndexedView<'_>, row: &[VertexId]) -> Option<Binding> {
         self.occurrences.as_ref()?.smallest(&self.verifier, &self.shape().smaller, view, row)
     }
 
@@ -138,7 +215,12 @@ impl Matcher {
     /// If an occurrence's result differs between the two graphs, at least one of the two results
     /// is no match in the other graph, so a search finds it. It speaks for the other unless a
     /// search finds that one too.
-    pub(crate) fn judge(&self, here: View<'_>, there: View<'_>, row: &[VertexId]) -> (bool, Option<Row>) {
+    pub(crate) fn judge(
+        &self,
+        here: IndexedView<'_>,
+        there: IndexedView<'_>,
+        row: &[VertexId],
+    ) -> (bool, Option<Binding>) {
         if !self.confirms(here, row) || self.verifier.is_match(there, row) {
             return (false, None);
         }
@@ -146,48 +228,33 @@ impl Matcher {
     }
 }
 
+/// A constraint for each edge of the query in order and then for the rest, and the links without repeats.
 fn acquire_links(
-    pattern: &Pattern,
+    query: &Query,
+    semantics: Semantics,
     overlap: Overlap,
     graph: &mut Graph,
     caches: &mut Caches,
 ) -> (Vec<Constraint>, Vec<LinkId>) {
-    let query = &pattern.query;
-    let unjoined = match pattern.semantics {
-        Semantics::Induced => unjoined_pairs(query, graph.edges.is_undirected()),
-        _ => Vec::new(),
-    };
-    let any_edge =
-        |(src, dst)| PatternEdge { name: None, src, dst, either: false, filter: Filter::default() };
-    let unjoined: Vec<PatternEdge> = unjoined.into_iter().map(any_edge).collect();
+    let unjoined = unjoined_edges(query, semantics, graph.store.is_undirected());
     let edges = (query.edges.iter().map(|edge| (edge, Role::Required)))
-        .chain(query.absent.iter().chain(&unjoined).map(|edge| (edge, Role::Forbidden)))
-        .chain(query.joint.iter().flat_map(edges_read).map(|edge| (&query.edges[edge], Role::Rewritten)))
-        .chain(query.probes.iter().map(|edge| (edge, Role::Flipped)));
-    let read =
-        query.joint.iter().flat_map(|condition| condition.subjects()).filter_map(|subject| match subject {
-            Subject::Vertex(variable) => Some((variable, Role::Rewritten)),
-            _ => None,
-        });
-
+        .chain(query.absent.iter().chain(&unjoined).map(|edge| (edge, Role::Forbidden)));
     let mut constraints = Vec::new();
     for (edge, role) in edges {
         let side = caches.acquire_edge(query, edge, role, overlap, graph);
         constraints.push(Constraint { from: edge.src, to: edge.dst, side, present: role == Role::Required });
     }
-    for (variable, role) in read.chain(query.edges.is_empty().then_some((0, Role::Required))) {
-        let side = caches.acquire(LinkKey::vertices(&query.variables[variable].filter, role, overlap), graph);
-        constraints.push(Constraint { from: variable, to: variable, side, present: role == Role::Required });
+    if query.edges.is_empty() {
+        let side =
+            caches.acquire(LinkKey::vertices(&query.variables[0].filter, Role::Required, overlap), graph);
+        constraints.push(Constraint { from: 0, to: 0, side, present: true });
     }
-
     // One hold on each link is enough.
     let mut links: Vec<LinkId> = constraints.iter().map(|c| c.side.link()).collect();
     links.sort_unstable();
     links.windows(2).filter(|pair| pair[0] == pair[1]).for_each(|pair| caches.release(pair[0]));
     links.dedup();
     constraints.iter_mut().for_each(|c| *c = c.normal(&caches.contents.adjacency));
-    constraints.sort_unstable();
-    constraints.dedup();
     (constraints, links)
 }
 
@@ -225,7 +292,7 @@ fn acquire_tree(
 }
 
 /// Variables with no label in common cannot meet.
-fn rivals(query: &Query, overlap: Overlap) -> Vec<Variables> {
+fn unequal(query: &Query, overlap: Overlap) -> Vec<Variables> {
     let labels: Vec<_> = query.variables.iter().map(|variable| &variable.filter.labels).collect();
     let may_meet = |a: usize, b: usize| {
         let share_label =

@@ -6,13 +6,16 @@
 //! change that destroys it, or by the last that it needs.
 
 mod backend;
-mod column;
+mod cancellation;
+mod conditions;
 mod count;
-mod crew;
 mod cuda;
 mod describe;
+mod domain;
+mod executor;
 mod intersect;
 mod job;
+mod joint;
 mod list;
 mod matcher;
 mod memo;
@@ -24,16 +27,21 @@ mod searcher;
 mod sets;
 mod shape;
 mod tail;
+mod usage;
+mod vectorized;
 mod verifier;
 mod weight;
+mod witness;
 
-pub(crate) use backend::{Backends, Usage};
+pub(crate) use backend::Backends;
+pub(crate) use cancellation::Cancellation;
 pub(crate) use cuda::Device;
 pub(crate) use intersect::Kernel;
-pub(crate) use job::{Count, Job, Leash, Outcome, Scene, Share};
+pub(crate) use job::{Count, Job, Outcome, SearchContext, Share};
+pub(crate) use joint::with_implied_bounds;
 pub(crate) use matcher::Matcher;
+pub(crate) use usage::Usage;
 
-pub(crate) use program::{Program, Stage};
+pub(crate) use program::Program;
 pub(crate) use searcher::Scratch;
 pub(crate) use shape::{Constraint, members};
-pub(crate) use verifier::Verifier;

@@ -8,13 +8,12 @@ use smallvec::SmallVec;
 
 use super::shape::{Variables, first, members, only};
 use super::verifier::Verifier;
-use crate::graph::{VertexId, View};
+use crate::cache::IndexedView;
+use crate::graph::VertexId;
 use crate::pattern::Symmetry;
+use crate::tuning::tuning;
 
-pub(crate) type Row = SmallVec<[VertexId; 12]>;
-
-/// With fewer undecided variables than this, a dead end costs less than looking ahead for it.
-const LOOK_AHEAD_FROM: u32 = if cfg!(test) { 2 } else { 5 };
+pub(crate) type Binding = SmallVec<[VertexId; 12]>;
 
 pub(super) struct Occurrences {
     /// Per variable, and per member of its orbit: a renaming that sends it there and fixes those before.
@@ -49,9 +48,9 @@ impl Occurrences {
         &self,
         verifier: &Verifier,
         smaller: &[Variables],
-        view: View<'_>,
+        view: IndexedView<'_>,
         row: &[VertexId],
-    ) -> Option<Row> {
+    ) -> Option<Binding> {
         Descent { occurrences: self, verifier, smaller, view }.from(0, 0, row.into())
     }
 }
@@ -60,23 +59,23 @@ struct Descent<'a> {
     occurrences: &'a Occurrences,
     verifier: &'a Verifier,
     smaller: &'a [Variables],
-    view: View<'a>,
+    view: IndexedView<'a>,
 }
 
 impl Descent<'_> {
-    fn from(&self, level: usize, checked: Variables, row: Row) -> Option<Row> {
+    fn from(&self, level: usize, checked: Variables, row: Binding) -> Option<Binding> {
         let known = self.occurrences.decided[level];
         let undecided = first(row.len()) & !known;
         if !self.verifier.fits(self.view, &row, known & !checked, known) {
             return None;
         }
         if undecided == 0 {
-            return self.verifier.hold_together(self.view, &row).then_some(row);
+            return Some(row);
         }
-        if undecided.count_ones() >= LOOK_AHEAD_FROM && !self.can_all_be_placed(&row, known, undecided) {
+        if undecided.count_ones() >= tuning().look_ahead && !self.can_all_be_placed(&row, known, undecided) {
             return None;
         }
-        let name = |variable: usize| self.view.store.names.get(row[variable]);
+        let name = |variable: usize| self.view.graph.names.get(row[variable]);
         let options = self.occurrences.representatives[level].iter().map(|to| (to, name(to[level])));
         let mut options: SmallVec<[_; 8]> = options.collect();
         options.retain(|(_, id)| members(self.smaller[level]).all(|low| name(low).compare(*id).is_lt()));
@@ -88,8 +87,8 @@ impl Descent<'_> {
 
     /// Whether the undecided variables can each get a different one of their vertices that suits
     /// it, by augmenting paths. Without this, twenty equal leaves would fail in a million ways.
-    fn can_all_be_placed(&self, row: &Row, known: Variables, undecided: Variables) -> bool {
-        let name = |variable: usize| self.view.store.names.get(row[variable]);
+    fn can_all_be_placed(&self, row: &Binding, known: Variables, undecided: Variables) -> bool {
+        let name = |variable: usize| self.view.graph.names.get(row[variable]);
         let (mut suits, mut trial) = (vec![0; row.len()], row.clone());
         for variable in members(undecided) {
             for holder in members(undecided) {

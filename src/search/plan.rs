@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::shape::{Constraint, Variables};
+use super::shape::{Constraint, ScannableEdge, Variables};
 use crate::cache::{Adjacency, ClassId, Side};
 use crate::graph::VertexId;
 
@@ -34,7 +34,7 @@ pub(super) enum Operation {
 
 /// One update of an unbound variable's candidate set.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Narrowing {
+pub(super) struct Intersection {
     pub(super) operation: Operation,
     pub(super) variable: usize,
     pub(super) input: Slot,
@@ -49,10 +49,12 @@ pub(super) struct Narrowing {
 /// What follows once some more variables are bound.
 #[derive(Debug, Default)]
 pub(super) struct Step {
-    /// The joint conditions that can be judged from now on.
-    pub(super) conditions: Vec<usize>,
+    /// The variables that it binds.
+    pub(super) fresh: Variables,
+    /// The clauses that read one of them, each with those of its variables that are then bound.
+    pub(super) clauses: Vec<(usize, Variables)>,
     /// Those of all the factors, cheapest first.
-    pub(super) narrowings: Box<[Narrowing]>,
+    pub(super) intersections: Box<[Intersection]>,
     /// Cheapest first.
     pub(super) parts: Box<[Arc<Part>]>,
     /// One for each part.
@@ -63,44 +65,44 @@ pub(super) struct Step {
 #[derive(Debug)]
 pub(super) struct Factor {
     pub(super) part: Arc<Part>,
-    pub(super) narrowings: Box<[Narrowing]>,
+    pub(super) intersections: Box<[Intersection]>,
     pub(super) formula: Formula,
-    pub(super) recall: Option<Recall>,
+    pub(super) memo_key: Option<MemoKey>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Formula {
-    /// The part is one variable or twins, whose set is the candidate's list.
-    Degree(Narrowing),
+    /// The part is one variable or equivalents, whose set is the candidate's list.
+    Degree(Intersection),
     /// The same, but the set is what that list has in common with an earlier set.
-    Common(Narrowing),
+    Common(Intersection),
     General,
 }
 
 /// A part that depends on fewer variables than the loops around it bind, so that the same count
-/// is wanted again and again. Counting remembers it, and then skips its narrowings too.
+/// is wanted again and again. Counting remembers it, and then skips its intersections too.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Recall {
+pub(super) struct MemoKey {
     /// Tells the factors of one plan apart.
     pub(super) id: u32,
     /// What the count depends on, beyond the loop's variable and the given ones.
-    pub(super) others: [Option<u8>; RECALL_KEY - 1],
+    pub(super) others: [Option<u8>; MEMO_KEY - 1],
 }
 
-pub(super) const RECALL_KEY: usize = 3;
+pub(super) const MEMO_KEY: usize = 3;
 
 impl Step {
-    /// Whether a narrowing's list is only measured.
-    pub(super) fn measures(&self, narrowing: &Narrowing) -> bool {
+    /// Whether an intersection's list is only measured.
+    pub(super) fn measures(&self, intersection: &Intersection) -> bool {
         let is_its_degree = |factor: &Factor| {
             matches!(factor.formula, Formula::Degree(_))
-                && factor.part.variables >> narrowing.variable & 1 != 0
+                && factor.part.variables >> intersection.variable & 1 != 0
         };
         self.factors.iter().any(is_its_degree)
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.conditions.is_empty() && self.parts.is_empty()
+        self.clauses.is_empty() && self.parts.is_empty()
     }
 }
 
@@ -120,11 +122,13 @@ pub(super) struct Choice {
     /// The lists that its step reads are too many to be in the processor's cache.
     pub(super) is_cold: bool,
     /// Bound variables that may hold a candidate already.
-    pub(super) rivals: Box<[usize]>,
+    pub(super) unequal: Box<[usize]>,
     pub(super) ids: Option<Box<IdBounds>>,
     /// The bounds of the unbound variables that draw on the same set and must come in rising id
     /// order, if they are many: it then pays to check first that there is room for them all.
-    pub(super) ladder: Vec<IdBounds>,
+    pub(super) ordered_group: Vec<IdBounds>,
+    /// The edges by which an index may give its candidates, each with its clause's bound variables.
+    pub(super) scans: Vec<(ScannableEdge, Variables)>,
     pub(super) step: Step,
     /// Estimates per candidate: the nanoseconds to count its completions, and their number.
     pub(super) cost: f32,
@@ -133,12 +137,12 @@ pub(super) struct Choice {
 
 /// Unbound variables that share one candidate set.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Twins {
+pub(super) struct Equivalents {
     pub(super) slot: Slot,
     pub(super) count: usize,
 }
 
-/// A bound variable whose vertex is not available. A bit stands for each of the tail's [`Twins`].
+/// A bound variable whose vertex is not available. A bit stands for each of the tail's [`Equivalents`].
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Taken {
     pub(super) variable: usize,
@@ -150,10 +154,10 @@ pub(super) struct Taken {
 /// Variables whose sets are final and which need only differ, so that a formula counts them.
 #[derive(Debug)]
 pub(super) struct Tail {
-    pub(super) groups: Box<[Twins]>,
+    pub(super) groups: Box<[Equivalents]>,
     pub(super) taken: Box<[Taken]>,
     /// The variables of `taken`.
-    pub(super) rivals: Box<[usize]>,
+    pub(super) unequal: Box<[usize]>,
 }
 
 /// At most this many different sets in a tail: its formula looks at every combination of them.

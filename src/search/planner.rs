@@ -5,25 +5,22 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::plan::{
-    Choice, Entry, Factor, Formula, IdBounds, Narrowing, Operation, Part, RECALL_KEY, Recall, Slot, Step,
-    TAIL_SETS, Tail, Taken, Twins,
+    Choice, Entry, Equivalents, Factor, Formula, IdBounds, Intersection, MEMO_KEY, MemoKey, Operation, Part,
+    Slot, Step, TAIL_SETS, Tail, Taken,
 };
 use super::shape::{Constraint, Shape, Variables, first, members, only};
 use crate::cache::{Adjacency, Side};
+use crate::tuning::tuning;
 
 /// The assumed chance that a member of one list is in another list that it is checked against.
 const OVERLAP: f32 = 0.5;
-/// The assumed chance that a recalled count is new, per bound variable that it does not depend on.
+/// The assumed chance that a memoized count is new, per bound variable that it does not depend on.
 const NOVELTY: f32 = 0.35;
-/// The estimated nanoseconds to look a count up. Tests recall every count that they can.
-const RECALL_COST: f32 = if cfg!(test) { 0.0 } else { 4.0 };
 /// A choice this many times dearer than the best is not kept for the search to consider.
 const CHOICE_SPREAD: f32 = 12.0;
 const CHOICES: usize = 3;
 /// A tail's formula has a state for each way to have placed some of its variables.
 const TAIL_STATES: usize = 1024;
-/// Fewer ordered twins than this cannot waste much work on dead ends.
-const LADDER_FROM: usize = if cfg!(test) { 2 } else { 4 };
 
 /// A constraint seen from the variable whose candidates it narrows.
 #[derive(Clone, Copy)]
@@ -74,7 +71,7 @@ impl Planner {
         let entangled = (0..len).map(|v| {
             let joint =
                 shape.joint.iter().filter(|&&read| read & only(v) != 0).fold(0, |all, read| all | read);
-            neighbours[v] | shape.rivals[v] | shape.smaller[v] | greater[v] | joint
+            neighbours[v] | shape.unequal[v] | shape.smaller[v] | greater[v] | joint
         });
         let first_slot =
             incoming.iter().scan(0, |next, list| Some(std::mem::replace(next, *next + list.len())));
@@ -100,19 +97,23 @@ impl Planner {
         let bound: Variables = given.iter().copied().map(only).sum();
         self.given = bound;
         let (mut step, cost, _) = self.step(first(self.shape.len()), bound);
-        step.conditions.extend((0..self.shape.joint.len()).filter(|&index| self.shape.joint[index] == 0));
+        step.clauses.extend(
+            (0..self.shape.joint.len())
+                .filter(|&clause| self.shape.joint[clause] == 0)
+                .map(|clause| (clause, 0)),
+        );
         let constraints = self.shape.constraints.iter().copied().enumerate();
         let smaller =
             |variable: usize| members(self.shape.smaller[variable] & bound).map(move |s| (s, variable));
         let is_met = |variable| {
-            step.narrowings.iter().any(|n| n.variable == variable && n.operation == Operation::Keep)
+            step.intersections.iter().any(|n| n.variable == variable && n.operation == Operation::Keep)
         };
-        let meets = step.narrowings.iter().any(|n| n.operation == Operation::Keep);
-        let read = step.narrowings.iter().filter(|n| {
+        let meets = step.intersections.iter().any(|n| n.operation == Operation::Keep);
+        let read = step.intersections.iter().filter(|n| {
             n.operation <= Operation::Keep && if meets { is_met(n.variable) } else { !step.measures(n) }
         });
         Entry {
-            read: read.map(|narrowing| (narrowing.from, narrowing.side)).collect(),
+            read: read.map(|intersection| (intersection.from, intersection.side)).collect(),
             given: given.into(),
             probes: constraints.filter(|&(index, c)| c.variables() & !bound == 0 && !known(index)).collect(),
             rising: given.iter().copied().flat_map(smaller).collect(),
@@ -158,10 +159,8 @@ impl Planner {
         let parts: Vec<Arc<Part>> = self.split(rest).into_iter().map(|part| self.part(part)).collect();
 
         let completions = parts.iter().fold(1.0, |product, part| capped(product * part.completions));
-        let ready =
-            |&index: &usize| self.shape.joint[index] & fresh != 0 && self.shape.joint[index] & rest == 0;
-        let conditions = (0..self.shape.joint.len()).filter(ready).collect();
-
+        let clauses = self.shape.joint.iter().enumerate().filter(|(_, read)| *read & fresh != 0);
+        let clauses = clauses.map(|(clause, read)| (clause, read & !rest)).collect();
         let mut factors: Vec<_> =
             parts.into_iter().map(|part| (self.factor(unbound, fresh, &part), part)).collect();
         factors.sort_by(|((_, a, _), _), ((_, b, _), _)| a.total_cmp(b));
@@ -172,11 +171,11 @@ impl Planner {
         let (factors, parts): (Vec<Factor>, Vec<_>) =
             factors.into_iter().map(|((factor, ..), part)| (factor, part)).unzip();
         // Cheap reads first, since any empty set ends the step.
-        let mut narrowings: Box<[Narrowing]> =
-            factors.iter().flat_map(|factor| &factor.narrowings).copied().collect();
-        narrowings.sort_by_key(|narrowing| narrowing.operation);
+        let mut intersections: Box<[Intersection]> =
+            factors.iter().flat_map(|factor| &factor.intersections).copied().collect();
+        intersections.sort_by_key(|intersection| intersection.operation);
         (
-            Step { conditions, narrowings, parts: parts.into(), factors: factors.into() },
+            Step { fresh, clauses, intersections, parts: parts.into(), factors: factors.into() },
             capped(cost),
             completions,
         )
@@ -184,54 +183,56 @@ impl Planner {
 
     /// How to count a part once `fresh` is bound, its cost, and the chance that no set empties.
     fn factor(&self, unbound: Variables, fresh: Variables, part: &Arc<Part>) -> (Factor, f32, f32) {
-        let (narrowings, own_cost, survival) = self.narrowings(unbound, fresh, part.variables);
-        let formula = match (&narrowings[..], part.tail.as_ref().map(|tail| &tail.groups[..])) {
-            // Twins have equal narrowings.
-            (&[first, ..], Some([twins])) if narrowings.len() == twins.count => match first.operation {
-                Operation::Start => Formula::Degree(first),
-                Operation::Keep => Formula::Common(first),
-                _ => Formula::General,
-            },
+        let (intersections, own_cost, survival) = self.intersections(unbound, fresh, part.variables);
+        let formula = match (&intersections[..], part.tail.as_ref().map(|tail| &tail.groups[..])) {
+            // Equivalents have equal intersections.
+            (&[first, ..], Some([equivalents])) if intersections.len() == equivalents.count => {
+                match first.operation {
+                    Operation::Start => Formula::Degree(first),
+                    Operation::Keep => Formula::Common(first),
+                    _ => Formula::General,
+                }
+            }
             _ => Formula::General,
         };
         let afresh = match formula {
             Formula::Degree(_) => 2.0,
-            Formula::Common(_) => own_cost * 0.8 / narrowings.len() as f32,
+            Formula::Common(_) => own_cost * 0.8 / intersections.len() as f32,
             Formula::General => 8.0 + own_cost + survival * part.cost,
         };
         let key = self.boundary(part.variables) & !self.given;
         let unneeded = self.boundary(unbound) & !self.given & !key;
-        let recalled = RECALL_COST + afresh * NOVELTY.powi(unneeded.count_ones().min(3) as i32);
+        let memoized = tuning().memo_cost + afresh * NOVELTY.powi(unneeded.count_ones().min(3) as i32);
         let mut others = members(key & !fresh);
-        let recall = (recalled < afresh
+        let memo_key = (memoized < afresh
             && !matches!(formula, Formula::Degree(_))
             && key & fresh != 0
-            && key.count_ones() as usize <= RECALL_KEY)
-            .then(|| Recall {
+            && key.count_ones() as usize <= MEMO_KEY)
+            .then(|| MemoKey {
                 id: part.id << 7 | fresh.trailing_zeros(),
                 others: std::array::from_fn(|_| others.next().map(|variable| variable as u8)),
             });
         (
-            Factor { part: Arc::clone(part), narrowings: narrowings.into(), formula, recall },
-            if recall.is_some() { recalled } else { afresh },
+            Factor { part: Arc::clone(part), intersections: intersections.into(), formula, memo_key },
+            if memo_key.is_some() { memoized } else { afresh },
             survival,
         )
     }
 
     /// The updates of one part's sets that binding `fresh` allows, their cost, and the chance that
     /// no set empties.
-    fn narrowings(
+    fn intersections(
         &self,
         unbound: Variables,
         fresh: Variables,
         part: Variables,
-    ) -> (Vec<Narrowing>, f32, f32) {
+    ) -> (Vec<Intersection>, f32, f32) {
         let rest = unbound & !fresh;
-        let (mut narrowings, mut cost, mut survival) = (Vec::new(), 0.0, 1.0);
+        let (mut intersections, mut cost, mut survival) = (Vec::new(), 0.0, 1.0);
         for variable in members(part).filter(|&variable| self.neighbours[variable] & fresh != 0) {
             let Some(size) = self.size(variable, rest) else { continue };
             let earlier = self.size(variable, unbound);
-            let (first, output) = (narrowings.len(), self.slot(variable, rest));
+            let (first, output) = (intersections.len(), self.slot(variable, rest));
             let mut started = earlier.is_some();
             for &Incoming { index: constraint, constraint: c, typical_len, .. } in &self.incoming[variable] {
                 let is_done = earlier.is_some() && only(c.from) & fresh == 0;
@@ -249,7 +250,7 @@ impl Planner {
                     _ => 8.0 + (typical_len + earlier.unwrap_or(typical_len)) / 8.0,
                 };
                 let Constraint { from, side, .. } = c;
-                narrowings.push(Narrowing {
+                intersections.push(Intersection {
                     operation,
                     variable,
                     input: output,
@@ -259,12 +260,12 @@ impl Planner {
                     constraint,
                 });
             }
-            narrowings[first..].sort_by_key(|narrowing| narrowing.operation);
-            narrowings[first].input = self.slot(variable, unbound);
+            intersections[first..].sort_by_key(|intersection| intersection.operation);
+            intersections[first].input = self.slot(variable, unbound);
             survival *= size.min(1.0);
         }
-        narrowings.sort_by_key(|narrowing| narrowing.operation);
-        (narrowings, cost, survival)
+        intersections.sort_by_key(|intersection| intersection.operation);
+        (intersections, cost, survival)
     }
 
     fn split(&self, mut unbound: Variables) -> Vec<Variables> {
@@ -318,15 +319,18 @@ impl Planner {
     fn choice(&mut self, unbound: Variables, variable: usize) -> Choice {
         let (step, cost, completions) = self.step(unbound, only(variable));
         let ids = self.id_bounds(variable, unbound);
+        let scans =
+            self.shape.scannable.iter().filter(|scan| scan.far == variable && only(scan.near) & unbound == 0);
         Choice {
             variable,
             slot: self.slot(variable, unbound),
             // If only tails follow, finding them empty is no dearer than asking the class.
             class: self.shape.classes[variable].filter(|_| step.parts.iter().any(|part| part.tail.is_none())),
             is_cold: self.incoming[variable].iter().any(|incoming| incoming.is_cold),
-            rivals: members(self.shape.rivals[variable] & !unbound).collect(),
+            unequal: members(self.shape.unequal[variable] & !unbound).collect(),
             ids: (ids.above.len() + ids.below.len() > 0).then(|| Box::new(ids)),
-            ladder: self.ladder(variable, unbound),
+            ordered_group: self.ordered_group(variable, unbound),
+            scans: scans.map(|scan| (*scan, self.shape.joint[scan.clause] & !unbound)).collect(),
             step,
             cost,
             completions,
@@ -340,22 +344,22 @@ impl Planner {
         }
     }
 
-    fn ladder(&self, variable: usize, unbound: Variables) -> Vec<IdBounds> {
+    fn ordered_group(&self, variable: usize, unbound: Variables) -> Vec<IdBounds> {
         let ordered = (self.shape.smaller[variable] | self.greater[variable]) & unbound;
         if ordered == 0 {
             return Vec::new();
         }
         // Smaller ids go to earlier variables, so index order is id order.
-        let (sources, mut rungs) = (self.sources(variable, unbound), 0);
-        for twin in members(ordered | only(variable)) {
-            if rungs & !self.shape.smaller[twin] == 0 && self.sources(twin, unbound) == sources {
-                rungs |= only(twin);
+        let (sources, mut chain) = (self.sources(variable, unbound), 0);
+        for equivalent in members(ordered | only(variable)) {
+            if chain & !self.shape.smaller[equivalent] == 0 && self.sources(equivalent, unbound) == sources {
+                chain |= only(equivalent);
             }
         }
-        if (rungs.count_ones() as usize) < LADDER_FROM {
+        if (chain.count_ones() as usize) < tuning().ordered_group {
             return Vec::new();
         }
-        members(rungs).map(|twin| self.id_bounds(twin, unbound)).collect()
+        members(chain).map(|equivalent| self.id_bounds(equivalent, unbound)).collect()
     }
 
     fn tail(&self, variables: Variables) -> Option<Tail> {
@@ -364,27 +368,27 @@ impl Planner {
         if !members(variables).all(is_free) || self.shape.joint.iter().any(|read| read & variables != 0) {
             return None;
         }
-        let (mut leaders, mut groups) = (Vec::new(), Vec::<Twins>::new());
+        let (mut leaders, mut groups) = (Vec::new(), Vec::<Equivalents>::new());
         for variable in members(variables) {
             let sources = self.sources(variable, variables);
             match leaders.iter().position(|(_, other)| *other == sources) {
                 Some(group) => groups[group].count += 1,
                 None if groups.len() == TAIL_SETS => return None,
                 None => {
-                    groups.push(Twins { slot: self.slot(variable, variables), count: 1 });
+                    groups.push(Equivalents { slot: self.slot(variable, variables), count: 1 });
                     leaders.push((variable, sources));
                 }
             }
         }
-        if groups.iter().map(|twins| twins.count + 1).product::<usize>() > TAIL_STATES {
+        if groups.iter().map(|equivalents| equivalents.count + 1).product::<usize>() > TAIL_STATES {
             return None;
         }
-        let rivals = leaders.iter().fold(0, |all, (leader, _)| all | self.shape.rivals[*leader]);
-        let taken = members(rivals & !variables).map(|variable| {
+        let unequal = leaders.iter().fold(0, |all, (leader, _)| all | self.shape.unequal[*leader]);
+        let taken = members(unequal & !variables).map(|variable| {
             let own = self.sources(variable, 0);
             let mut taken = Taken { variable, certainly_in: 0, maybe_in: 0 };
             for (group, (leader, sources)) in leaders.iter().enumerate() {
-                if self.shape.rivals[*leader] & only(variable) == 0 {
+                if self.shape.unequal[*leader] & only(variable) == 0 {
                     continue;
                 }
                 if sources.iter().all(|source| source.2 && own.contains(source)) {
@@ -396,7 +400,7 @@ impl Planner {
             taken
         });
         Some(Tail {
-            rivals: members(rivals & !variables).collect(),
+            unequal: members(unequal & !variables).collect(),
             taken: taken.collect(),
             groups: groups.into(),
         })

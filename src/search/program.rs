@@ -1,5 +1,6 @@
 //! A shape with its plans, and where to start when a link changes.
 
+use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use foldhash::HashSet;
@@ -7,9 +8,9 @@ use parking_lot::Mutex;
 
 use super::plan::Entry;
 use super::planner::Planner;
-use super::shape::{Constraint, Shape, only};
+use super::shape::{Constraint, ReadElement, Shape, only};
 use crate::cache::{Adjacency, Change, Contents, LinkId, Side};
-use crate::graph::{Paged, Purpose};
+use crate::graph::{Paged, Purpose, Stage, VertexId};
 use crate::pattern::Symmetry;
 
 /// Looking for orbits among more seeds than this would cost more than the pattern's searches.
@@ -21,19 +22,42 @@ const EAGER_VARIABLES: usize = 10;
 pub(crate) struct Seed {
     /// The variables of the pair's first and second vertex.
     pub(crate) ends: (usize, usize),
+    /// The constraint that the pair is in, or else the element that joint conditions read.
     pub(crate) constraint: usize,
+    pub(super) read: Option<usize>,
+    /// The pattern edge that the changed edge stands for, if joint conditions read it.
+    pub(super) edge: Option<usize>,
     /// The renamings that turn this seed's matches into those of the other seeds of its orbit.
     pub(crate) images: Vec<Vec<usize>>,
     /// The pair is used back to front, which repeats another seed if both its vertices are one.
     pub(crate) mirrored: bool,
+    /// An earlier seed of its link reads the same lists first.
+    repeats_reads: bool,
     entry: OnceLock<Entry>,
 }
 
-/// Of the two loads that reach a list, the second needs the first.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
-    Heads,
-    Items,
+impl Seed {
+    #[inline(always)]
+    fn vertex_of(&self, change: &Change) -> impl Fn(usize) -> VertexId + Copy + use<> {
+        let (first, Change { v, w, .. }) = (self.ends.0, *change);
+        move |variable| if variable == first { v } else { w }
+    }
+
+    /// Whether the change's vertices are candidates for the seed's variables, and have the lists that
+    /// its search reads first.
+    #[inline(always)]
+    pub(crate) fn admits(&self, change: &Change, program: &Program, contents: &Contents) -> bool {
+        let is_candidate = |variable: usize, vertex| {
+            program.shape.classes[variable].is_none_or(|class| contents.classes[class].candidates.get(vertex))
+        };
+        is_candidate(self.ends.0, change.v)
+            && is_candidate(self.ends.1, change.w)
+            && !(self.mirrored && change.v == change.w)
+            && !self
+                .entry
+                .get()
+                .is_some_and(|entry| entry.meets_nothing(&contents.adjacency, self.vertex_of(change)))
+    }
 }
 
 pub(crate) struct Program {
@@ -54,20 +78,24 @@ impl Program {
         symmetry: Option<&Symmetry>,
         adjacency: &Adjacency,
     ) -> Self {
-        // Neighbours cannot meet, since their link has no loops. The plans rely on their not being rivals.
+        // Neighbours cannot meet, since their link has no loops. The plans rely on their having no injectivity constraint.
         for c in shape.constraints.iter().filter(|c| c.present) {
-            shape.rivals[c.from] &= !only(c.to);
-            shape.rivals[c.to] &= !only(c.from);
+            shape.unequal[c.from] &= !only(c.to);
+            shape.unequal[c.to] &= !only(c.from);
         }
         let symmetry = symmetry.filter(|group| group.chain().iter().any(|orbit| orbit.count_ones() > 1));
         let seeds_of = |&link: &LinkId| {
             let seeds = seeds(&shape, link, adjacency);
-            match symmetry {
-                Some(symmetry) if seeds.len() <= ORBIT_SEEDS => {
+            let mut seeds = match symmetry {
+                Some(symmetry)
+                    if seeds.len() <= ORBIT_SEEDS && seeds.iter().all(|seed| seed.read.is_none()) =>
+                {
                     fold_orbits(seeds, &shape, symmetry, adjacency)
                 }
                 _ => seeds,
-            }
+            };
+            mark_repeated_reads(&mut seeds, &shape, adjacency);
+            seeds
         };
         let planner = Planner::new(&shape, adjacency);
         Self {
@@ -96,23 +124,20 @@ impl Program {
     /// Starts loading what the first steps of a change's searches will read.
     #[inline]
     pub(crate) fn prefetch(&self, link: usize, change: &Change, stage: Stage, contents: &Contents) {
-        for seed in &self.seeds[link] {
+        for seed in self.seeds[link].iter().filter(|seed| !seed.repeats_reads) {
             let Some(entry) = seed.entry.get() else { continue };
-            let vertex_of = |variable| if variable == seed.ends.0 { change.v } else { change.w };
-            let lists = |side: Side| contents.adjacency[side].lists();
+            let (vertex_of, lists) = (seed.vertex_of(change), |side: Side| contents.adjacency[side].lists());
             if stage == Stage::Heads {
                 for variable in [seed.ends.0, seed.ends.1] {
                     self.shape.classes[variable]
                         .inspect(|&class| contents.classes[class].candidates.prefetch(vertex_of(variable)));
                 }
-                for narrowing in &entry.step.narrowings {
-                    lists(narrowing.side).prefetch_head(vertex_of(narrowing.from), Purpose::Search);
+                for intersection in &entry.step.intersections {
+                    lists(intersection.side).prefetch(vertex_of(intersection.from), stage, Purpose::Search);
                 }
-            } else if seed.admits(change, self, contents)
-                && !entry.meets_nothing(&contents.adjacency, vertex_of)
-            {
+            } else if seed.admits(change, self, contents) {
                 for &(variable, side) in &entry.read {
-                    lists(side).prefetch_items(vertex_of(variable), Purpose::Search);
+                    lists(side).prefetch(vertex_of(variable), stage, Purpose::Search);
                 }
             }
         }
@@ -188,13 +213,40 @@ fn seeds(shape: &Shape, link: LinkId, adjacency: &Adjacency) -> Vec<Seed> {
             seeds.push(Seed {
                 ends,
                 constraint,
+                read: None,
+                edge: shape.read_edges.iter().find(|(own, _)| own == there).map(|&(_, edge)| edge),
                 images: Vec::new(),
                 mirrored: nth > 0,
+                repeats_reads: false,
                 entry: OnceLock::new(),
             });
         }
     }
+    for (index, &ReadElement { ends, mirrored, edge, .. }) in
+        shape.reads.iter().enumerate().filter(|(_, read)| read.link == link)
+    {
+        seeds.push(Seed {
+            ends,
+            constraint: usize::MAX,
+            read: Some(index),
+            edge,
+            images: Vec::new(),
+            mirrored,
+            repeats_reads: false,
+            entry: OnceLock::new(),
+        });
+    }
     seeds
+}
+
+fn mark_repeated_reads(seeds: &mut [Seed], shape: &Shape, adjacency: &Adjacency) {
+    let mut seen = HashSet::default();
+    for seed in seeds.iter_mut().take(ORBIT_SEEDS) {
+        let (ends, constraints) =
+            ([seed.ends.0, seed.ends.1], shape.constraints.iter().flat_map(|c| [*c, c.reversed(adjacency)]));
+        let outward = constraints.filter(|c| ends.contains(&c.from) && !ends.contains(&c.to));
+        seed.repeats_reads = !seen.insert(BTreeSet::from_iter(outward.map(|c| (c.from == ends[0], c.side))));
+    }
 }
 
 /// Keeps one seed of each orbit, and gives it a renaming for each of the others.

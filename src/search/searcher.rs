@@ -1,18 +1,16 @@
 //! The state of one running search, and the moves that counting and listing share.
 
-use std::time::{Duration, Instant};
-
+use super::cancellation::Poll;
+use super::conditions::ConditionState;
 use super::intersect::Kernel;
 use super::job::{Job, Outcome};
 use super::memo::Memo;
-use super::plan::{Choice, IdBounds, Narrowing, Part, Step};
+use super::plan::{Choice, IdBounds, Intersection, Part, Step};
 use super::sets::{Set, Sets};
 use crate::cache::{Classes, Contents};
-use crate::graph::{Name, Paged, Purpose, VertexId};
+use crate::graph::{Name, Paged, Purpose, Stage, VertexId};
 use crate::pattern::MAX_VARIABLES;
-
-/// Candidates tried between two looks at the leash.
-const STRIDE: isize = if cfg!(test) { 4 } else { 4096 };
+use crate::tuning::tuning;
 
 /// A thread's buffers, kept from search to search.
 pub(crate) struct Scratch {
@@ -23,6 +21,7 @@ pub(crate) struct Scratch {
     pub(super) rows: Vec<VertexId>,
     pub(super) image: Vec<VertexId>,
     memo: Memo,
+    conditions: ConditionState,
 }
 
 impl Scratch {
@@ -36,6 +35,7 @@ impl Scratch {
             rows: Vec::new(),
             image: Vec::new(),
             memo: Memo::default(),
+            conditions: ConditionState::default(),
         }
     }
 }
@@ -47,17 +47,15 @@ pub(super) struct Searcher<'a> {
     pub(super) bound: &'a mut [VertexId; MAX_VARIABLES],
     pub(super) memo: &'a mut Memo,
     classes: &'a Classes,
-    until_poll: isize,
-    /// Set only under a time limit.
-    started: Option<Instant>,
-    pub(super) cut_short: bool,
+    pub(super) conditions: &'a mut ConditionState,
+    pub(super) poll: Poll<'a>,
 }
 
 /// The buffers that only listing needs.
 pub(super) type RowBuffers<'a> = (&'a mut Vec<VertexId>, &'a mut Vec<VertexId>);
 
 impl Searcher<'_> {
-    /// Runs `search` on a searcher for `job`, unless the job has been called off.
+    /// Runs `search` on a searcher for `job`, unless the job has been cancelled.
     #[inline]
     pub(super) fn run(
         job: &Job<'_>,
@@ -65,62 +63,31 @@ impl Searcher<'_> {
         scratch: &mut Scratch,
         search: impl for<'a> FnOnce(&mut Searcher<'a>, RowBuffers<'_>) -> u128,
     ) -> Outcome {
-        let leash = job.scene.leash;
-        if leash.is_some_and(|leash| leash.is_called_off()) {
+        let cancellation = job.context.cancellation;
+        if cancellation.is_some_and(|cancellation| cancellation.is_cancelled()) {
             return Outcome { cut_short: true, ..Outcome::default() };
         }
-        let Scratch { kernel, slots, items, bound, rows, image, memo } = scratch;
+        let Scratch { kernel, slots, items, bound, rows, image, memo, conditions } = scratch;
         let mut searcher = Searcher {
             job,
             sets: Sets::new(job, &contents.adjacency, *kernel, std::mem::take(slots), items),
             bound,
             memo,
             classes: &contents.classes,
-            until_poll: STRIDE,
-            started: leash.and_then(|leash| leash.time).map(|_| Instant::now()),
-            cut_short: false,
+            conditions,
+            poll: Poll::new(cancellation),
         };
         let count = search(&mut searcher, (rows, image));
-        let spent = searcher.started.map_or(Duration::ZERO, |started| started.elapsed());
         *slots = searcher.sets.into_slots();
-        Outcome { count, spent, cut_short: searcher.cut_short }
+        Outcome { count, spent: searcher.poll.spent(), cut_short: searcher.poll.is_cut_short }
     }
 }
 
 impl<'a> Searcher<'a> {
-    /// Accounts for `work` more candidates, and returns whether to go on.
-    #[inline(always)]
-    pub(super) fn proceed(&mut self, work: usize) -> bool {
-        self.until_poll -= work as isize;
-        if self.until_poll < 0 {
-            self.poll();
-        }
-        !self.cut_short
-    }
-
-    #[cold]
-    fn poll(&mut self) {
-        self.until_poll = STRIDE;
-        if let Some(leash) = self.job.scene.leash {
-            if self.started.zip(leash.time).is_some_and(|(started, limit)| started.elapsed() > limit) {
-                leash.call_off();
-            }
-            self.cut_short |= leash.is_called_off();
-        }
-    }
-
-    /// Runs `wait` without charging its time to the search.
-    pub(super) fn off_the_clock<R>(&mut self, wait: impl FnOnce() -> R) -> R {
-        let paused = self.started.map(|_| Instant::now());
-        let result = wait();
-        self.started = self.started.zip(paused).map(|(started, paused)| started + paused.elapsed());
-        result
-    }
-
     /// Binds the given variables to `row` and takes the first step. False if no match can follow.
     #[inline]
     pub(super) fn enter(&mut self, row: &[VertexId]) -> bool {
-        let Job { entry, moments, .. } = self.job;
+        let Job { entry, versions, .. } = self.job;
         self.sets.release(0);
         self.memo.forget();
         for (&variable, &vertex) in entry.given.iter().zip(row) {
@@ -129,24 +96,25 @@ impl<'a> Searcher<'a> {
         let adjacency = self.sets.adjacency;
         !entry.meets_nothing(adjacency, |variable| self.bound[variable % MAX_VARIABLES])
             && entry.probes.iter().all(|&(index, c)| {
-                adjacency[c.side].holds(self.bound[c.from], self.bound[c.to], moments.of(index)) == c.present
+                adjacency[c.side].holds(self.bound[c.from], self.bound[c.to], versions.of(index)) == c.present
             })
             && entry.rising.iter().all(|&(low, high)| self.name_of(low).compare(self.name_of(high)).is_lt())
-            && self.take(&entry.step)
+            && self.take(&entry.step, 0)
     }
 
-    /// Judges the conditions and narrows the sets that a new binding allows.
+    /// Restricts the sets and judges the conditions as a new binding at this depth allows.
     #[inline(always)]
-    pub(super) fn take(&mut self, step: &Step) -> bool {
-        let scene = &self.job.scene;
-        self.narrow(&step.narrowings)
-            && step.conditions.iter().all(|&index| scene.verifier.may_hold(index, scene.view, self.bound))
+    pub(super) fn take(&mut self, step: &Step, depth: usize) -> bool {
+        self.restrict(&step.intersections)
+            && (self.job.context.program.shape.joint.is_empty()
+                || (depth > 0 || self.conditions.enter(self.job))
+                    && self.conditions.advance(self.job, (step, depth), self.bound, &mut self.poll))
     }
 
     #[inline(always)]
-    pub(super) fn narrow(&mut self, narrowings: &[Narrowing]) -> bool {
-        for narrowing in narrowings {
-            if !self.sets.narrow(narrowing, self.bound[narrowing.from % MAX_VARIABLES]) {
+    pub(super) fn restrict(&mut self, intersections: &[Intersection]) -> bool {
+        for intersection in intersections {
+            if !self.sets.restrict(intersection, self.bound[intersection.from % MAX_VARIABLES]) {
                 return false;
             }
         }
@@ -177,7 +145,7 @@ impl<'a> Searcher<'a> {
     /// The vertices that the choice's variable is confined to, beyond its set.
     #[inline]
     pub(super) fn candidates(&self, choice: &Choice) -> Option<&'a Paged<bool>> {
-        match self.job.scene.within {
+        match self.job.context.within {
             Some(within) => Some(&within[choice.variable]),
             None => choice.class.map(|class| &self.classes[class].candidates),
         }
@@ -193,12 +161,12 @@ impl<'a> Searcher<'a> {
     ) -> bool {
         self.bound[choice.variable % MAX_VARIABLES] = vertex;
         candidates.is_none_or(|candidates| candidates.get(vertex))
-            && choice.rivals.iter().all(|&rival| self.bound[rival % MAX_VARIABLES] != vertex)
+            && choice.unequal.iter().all(|&other| self.bound[other % MAX_VARIABLES] != vertex)
             && choice.ids.as_ref().is_none_or(|ids| self.is_between(self.name_of(choice.variable), ids))
     }
 
     fn name_of(&self, variable: usize) -> Name<'a> {
-        self.job.scene.view.store.names.get(self.bound[variable])
+        self.job.context.graph.names.get(self.bound[variable])
     }
 
     fn is_between(&self, name: Name<'_>, ids: &IdBounds) -> bool {
@@ -206,14 +174,40 @@ impl<'a> Searcher<'a> {
             && ids.below.iter().all(|&high| name.compare(self.name_of(high)).is_lt())
     }
 
-    /// The choice's set, ready to be walked. It is empty if its ordered twins cannot all fit.
+    /// The choice's set, ready to be walked. It is empty if its ordered equivalents cannot all fit.
     #[inline]
     pub(super) fn open(&mut self, choice: &Choice) -> Set<'a> {
         let set = self.sets.flatten(choice.slot);
+        self.ready(choice, set)
+    }
+
+    /// The same at this depth, but without the vertices that an edge index rules out, if asking it
+    /// costs less than trying them.
+    #[inline]
+    pub(super) fn open_by_index(&mut self, choice: &Choice, depth: usize) -> Set<'a> {
+        let set = self.sets.get(choice.slot);
+        let is_scanned = !choice.scans.is_empty()
+            && set.len() > tuning().scan_from
+            && self.conditions.scan(
+                self.job,
+                (choice, depth),
+                self.bound,
+                set.len() * tuning().scan_ratio,
+                &mut self.poll,
+            );
+        if !is_scanned {
+            return self.open(choice);
+        }
+        let set = self.sets.among(set, &self.conditions.neighbours);
+        self.ready(choice, set)
+    }
+
+    #[inline(always)]
+    fn ready(&self, choice: &Choice, set: Set<'a>) -> Set<'a> {
         if choice.is_cold && set.len() > 1 {
             self.prefetch(choice, set);
         }
-        if choice.ladder.is_empty() || self.has_room(choice, set) { set } else { Set::EMPTY }
+        if choice.ordered_group.is_empty() || self.has_room(choice, set) { set } else { Set::EMPTY }
     }
 
     /// Starts loading what the step will read for each candidate, so that the misses overlap.
@@ -224,24 +218,28 @@ impl<'a> Searcher<'a> {
         if let Some(candidates) = self.candidates(choice) {
             vertices.iter().for_each(|&vertex| candidates.prefetch(vertex));
         }
-        let lists = |narrowing: &Narrowing| self.sets.adjacency[narrowing.side].lists();
-        for lists in choice.step.narrowings.iter().map(lists) {
-            vertices.iter().for_each(|&vertex| lists.prefetch_head(vertex, Purpose::Search));
+        let lists = |intersection: &Intersection| self.sets.adjacency[intersection.side].lists();
+        for lists in choice.step.intersections.iter().map(lists) {
+            vertices.iter().for_each(|&vertex| lists.prefetch(vertex, Stage::Heads, Purpose::Search));
         }
-        for lists in
-            choice.step.narrowings.iter().filter(|narrowing| !choice.step.measures(narrowing)).map(lists)
+        for lists in choice
+            .step
+            .intersections
+            .iter()
+            .filter(|intersection| !choice.step.measures(intersection))
+            .map(lists)
         {
-            vertices.iter().for_each(|&vertex| lists.prefetch_items(vertex, Purpose::Search));
+            vertices.iter().for_each(|&vertex| lists.prefetch(vertex, Stage::Items, Purpose::Search));
         }
     }
 
-    /// Gives each twin in turn the smallest id that it can have.
+    /// Gives each equivalent in turn the smallest id that it can have.
     fn has_room(&self, choice: &Choice, set: Set<'a>) -> bool {
-        let names = &self.job.scene.view.store.names;
+        let names = &self.job.context.graph.names;
         let mut sorted: Vec<Name<'_>> =
             self.sets.items(set).iter().map(|&vertex| names.get(vertex)).collect();
         sorted.sort_unstable_by(|a, b| a.compare(*b));
         let mut rest = sorted.into_iter();
-        choice.ladder.iter().all(|ids| rest.any(|name| self.is_between(name, ids)))
+        choice.ordered_group.iter().all(|ids| rest.any(|name| self.is_between(name, ids)))
     }
 }

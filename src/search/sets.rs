@@ -1,12 +1,11 @@
 //! The candidate sets of a running search.
 
 use super::intersect::{Bound, Kernel, SLACK};
-use super::job::{Job, Moments};
-use super::plan::{Narrowing, Operation, Slot};
-use crate::cache::{Adjacency, Moment, Side};
+use super::job::{Job, RoundVersions};
+use super::plan::{Intersection, Operation, Slot};
+use crate::cache::{Adjacency, RoundVersion, Side};
 use crate::graph::{List, VertexId};
-
-const LONG: usize = if cfg!(test) { 2 } else { 128 };
+use crate::tuning::tuning;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Set<'a> {
@@ -22,7 +21,7 @@ pub(super) enum Set<'a> {
 pub(super) struct HubSet {
     side: Side,
     vertex: VertexId,
-    moment: Moment,
+    version: RoundVersion,
     len: u32,
 }
 
@@ -42,7 +41,7 @@ impl Set<'_> {
 pub(super) struct Sets<'a> {
     pub(super) adjacency: &'a Adjacency,
     pub(super) kernel: Kernel,
-    pub(super) moments: Moments,
+    pub(super) versions: RoundVersions,
     slots: Vec<Set<'a>>,
     /// Computed sets lie below `top`. What is above it is free.
     stack: &'a mut Vec<VertexId>,
@@ -59,8 +58,8 @@ impl<'a> Sets<'a> {
         stack: &'a mut Vec<VertexId>,
     ) -> Self {
         let mut slots: Vec<Set<'a>> = slots;
-        slots.resize(job.scene.program.slots, Set::EMPTY);
-        Self { adjacency, kernel, moments: job.moments, slots, stack, top: 0 }
+        slots.resize(job.context.program.slots, Set::EMPTY);
+        Self { adjacency, kernel, versions: job.versions, slots, stack, top: 0 }
     }
 
     /// The emptied slots. Collecting in place keeps their allocation for the next search.
@@ -106,7 +105,7 @@ impl<'a> Sets<'a> {
     #[inline(always)]
     fn flat(&mut self, set: Set<'a>) -> Set<'a> {
         match set {
-            Set::Hub(hub) => self.copy(hub.side, hub.vertex, hub.moment),
+            Set::Hub(hub) => self.copy(hub.side, hub.vertex, hub.version),
             flat => flat,
         }
     }
@@ -114,68 +113,68 @@ impl<'a> Sets<'a> {
     #[inline(always)]
     pub(super) fn contains(&self, set: Set<'a>, vertex: VertexId) -> bool {
         match set {
-            Set::Hub(hub) => self.adjacency[hub.side].holds(hub.vertex, vertex, hub.moment),
+            Set::Hub(hub) => self.adjacency[hub.side].holds(hub.vertex, vertex, hub.version),
             flat => self.kernel.contains(self.items(flat), vertex),
         }
     }
 
-    /// Returns whether any candidate is left. `bound` is the vertex of the narrowing's `from`.
+    /// Returns whether any candidate is left. `bound` is the vertex of the intersection's `from`.
     #[inline(always)]
-    pub(super) fn narrow(&mut self, narrowing: &Narrowing, bound: VertexId) -> bool {
+    pub(super) fn restrict(&mut self, intersection: &Intersection, bound: VertexId) -> bool {
         // The usual cases build the set in its slot. One that is returned through memory and then
         // copied would stall the processor's store forwarding.
-        match (narrowing.operation, self.adjacency[narrowing.side].lists().plain(bound)) {
+        match (intersection.operation, self.adjacency[intersection.side].lists().plain(bound)) {
             (Operation::Start, Some(list)) => {
-                self.slots[narrowing.output] = Set::Borrowed(list);
+                self.slots[intersection.output] = Set::Borrowed(list);
                 !list.is_empty()
             }
-            (Operation::Keep, Some(list)) if !matches!(self.slots[narrowing.input], Set::Hub(_)) => {
+            (Operation::Keep, Some(list)) if !matches!(self.slots[intersection.input], Set::Hub(_)) => {
                 self.room(list.len());
                 let (start, (below, free)) = (self.top, self.stack.split_at_mut(self.top));
-                let len = self.kernel.intersect(resolve(self.slots[narrowing.input], below), list, free);
+                let len = self.kernel.intersect(resolve(self.slots[intersection.input], below), list, free);
                 self.top += len;
-                self.slots[narrowing.output] = Set::Computed { start, len };
+                self.slots[intersection.output] = Set::Computed { start, len };
                 len > 0
             }
-            _ => self.narrow_slowly(narrowing, bound),
+            _ => self.restrict_slowly(intersection, bound),
         }
     }
 
     #[inline(never)]
-    fn narrow_slowly(&mut self, narrowing: &Narrowing, bound: VertexId) -> bool {
-        let set = match narrowing.operation {
-            Operation::Start => self.read(narrowing, bound),
+    fn restrict_slowly(&mut self, intersection: &Intersection, bound: VertexId) -> bool {
+        let set = match intersection.operation {
+            Operation::Start => self.read(intersection, bound),
             Operation::Keep => {
-                let list = self.read(narrowing, bound);
-                self.intersect(self.slots[narrowing.input], list)
+                let list = self.read(intersection, bound);
+                self.intersect(self.slots[intersection.input], list)
             }
-            _ => self.sift(narrowing, bound),
+            _ => self.sift(intersection, bound),
         };
-        self.slots[narrowing.output] = set;
+        self.slots[intersection.output] = set;
         set.len() > 0
     }
 
     #[inline(always)]
-    fn read(&mut self, narrowing: &Narrowing, vertex: VertexId) -> Set<'a> {
-        match self.adjacency[narrowing.side].lists().plain(vertex) {
+    fn read(&mut self, intersection: &Intersection, vertex: VertexId) -> Set<'a> {
+        match self.adjacency[intersection.side].lists().plain(vertex) {
             Some(list) => Set::Borrowed(list),
-            None => self.read_at(narrowing.side, vertex, self.moments.of(narrowing.constraint)),
+            None => self.read_at(intersection.side, vertex, self.versions.of(intersection.constraint)),
         }
     }
 
     /// Reads a list that is a hub's, or that changes during the round.
     #[inline(never)]
-    fn read_at(&mut self, side: Side, vertex: VertexId, moment: Moment) -> Set<'a> {
+    fn read_at(&mut self, side: Side, vertex: VertexId, version: RoundVersion) -> Set<'a> {
         let neighbours = &self.adjacency[side];
-        match (neighbours.of(vertex), neighbours.hidden(vertex, moment).count()) {
+        match (neighbours.of(vertex), neighbours.hidden(vertex, version).count()) {
             (List::Flat(list), 0) => Set::Borrowed(list),
-            (List::Flat(_), _) => self.copy(side, vertex, moment),
-            (hub, hidden) => Set::Hub(HubSet { side, vertex, moment, len: (hub.len() - hidden) as u32 }),
+            (List::Flat(_), _) => self.copy(side, vertex, version),
+            (hub, hidden) => Set::Hub(HubSet { side, vertex, version, len: (hub.len() - hidden) as u32 }),
         }
     }
 
     #[inline(never)]
-    fn copy(&mut self, side: Side, vertex: VertexId, moment: Moment) -> Set<'a> {
+    fn copy(&mut self, side: Side, vertex: VertexId, version: RoundVersion) -> Set<'a> {
         let neighbours = &self.adjacency[side];
         let list = neighbours.of(vertex);
         let (out, mut len) = (self.room(list.len()).1, 0);
@@ -183,7 +182,7 @@ impl<'a> Sets<'a> {
             out[len..len + slice.len()].copy_from_slice(slice);
             len += slice.len();
         }
-        for hidden in neighbours.hidden(vertex, moment) {
+        for hidden in neighbours.hidden(vertex, version) {
             let at = out[..len].partition_point(|&item| item < hidden);
             out.copy_within(at + 1..len, at);
             len -= 1;
@@ -236,30 +235,30 @@ impl<'a> Sets<'a> {
         let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
         let short = self.flat(short);
         // A lookup costs about as much as copying and scanning this many members.
-        if long.len() > short.len() * if cfg!(test) { 2 } else { 64 } {
+        if long.len() > short.len() * tuning().hub_lookup {
             return self.retain(short, |sets, vertex| sets.contains(long, vertex));
         }
         let long = self.flat(long);
         self.intersect(short, long)
     }
 
-    /// The rarer narrowings, which test the members one by one.
+    /// The rarer intersections, which test the members one by one.
     #[inline(never)]
-    fn sift(&mut self, narrowing: &Narrowing, bound: VertexId) -> Set<'a> {
-        let (input, moment) = (self.slots[narrowing.input], self.moments.of(narrowing.constraint));
-        let link = &self.adjacency[narrowing.side];
-        if narrowing.operation == Operation::Discard {
-            let list = self.read(narrowing, bound);
+    fn sift(&mut self, intersection: &Intersection, bound: VertexId) -> Set<'a> {
+        let (input, version) = (self.slots[intersection.input], self.versions.of(intersection.constraint));
+        let link = &self.adjacency[intersection.side];
+        if intersection.operation == Operation::Discard {
+            let list = self.read(intersection, bound);
             return match list.len() {
                 0 => input,
                 _ => self.retain(input, |sets, vertex| !sets.contains(list, vertex)),
             };
         }
-        let looped = narrowing.operation == Operation::KeepLooped;
+        let looped = intersection.operation == Operation::KeepLooped;
         match link.pairs() {
             0 if looped => Set::EMPTY,
             0 => input,
-            _ => self.retain(input, |_, vertex| link.holds(vertex, vertex, moment) == looped),
+            _ => self.retain(input, |_, vertex| link.holds(vertex, vertex, version) == looped),
         }
     }
 
@@ -270,7 +269,9 @@ impl<'a> Sets<'a> {
             return set;
         }
         // Copying a long set costs more than finding that there is no need.
-        if set.len() > LONG && !variables.iter().any(|&variable| self.contains(set, bound[variable])) {
+        if set.len() > tuning().long_set
+            && !variables.iter().any(|&variable| self.contains(set, bound[variable]))
+        {
             return set;
         }
         let (set, kernel) = (self.flat(set), self.kernel);
@@ -281,9 +282,10 @@ impl<'a> Sets<'a> {
 
     /// The length of a list that is not plain.
     #[cold]
-    pub(super) fn read_len(&self, narrowing: &Narrowing, vertex: VertexId) -> usize {
-        let neighbours = &self.adjacency[narrowing.side];
-        neighbours.of(vertex).len() - neighbours.hidden(vertex, self.moments.of(narrowing.constraint)).count()
+    pub(super) fn read_len(&self, intersection: &Intersection, vertex: VertexId) -> usize {
+        let neighbours = &self.adjacency[intersection.side];
+        neighbours.of(vertex).len()
+            - neighbours.hidden(vertex, self.versions.of(intersection.constraint)).count()
     }
 
     /// A bit for each of the vertices whose list has `member`.
@@ -291,18 +293,30 @@ impl<'a> Sets<'a> {
     pub(super) fn members_slowly(
         &self,
         vertices: &[VertexId],
-        narrowing: &Narrowing,
+        intersection: &Intersection,
         member: VertexId,
     ) -> u32 {
-        let (link, moment) = (&self.adjacency[narrowing.side], self.moments.of(narrowing.constraint));
-        vertices.iter().rfold(0, |bits, &vertex| bits << 1 | u32::from(link.holds(vertex, member, moment)))
+        let (link, version) = (&self.adjacency[intersection.side], self.versions.of(intersection.constraint));
+        vertices.iter().rfold(0, |bits, &vertex| bits << 1 | u32::from(link.holds(vertex, member, version)))
     }
 
     /// How much a set has in common with a vertex's list, whatever kind either is.
     #[cold]
-    pub(super) fn common_slowly(&mut self, set: Set<'a>, narrowing: &Narrowing, vertex: VertexId) -> usize {
-        let list = self.read(narrowing, vertex);
+    pub(super) fn common_slowly(
+        &mut self,
+        set: Set<'a>,
+        intersection: &Intersection,
+        vertex: VertexId,
+    ) -> usize {
+        let list = self.read(intersection, vertex);
         self.common(set, list)
+    }
+
+    /// Those of some vertices, which are in order, that the set has.
+    pub(super) fn among(&mut self, set: Set<'a>, vertices: &[VertexId]) -> Set<'a> {
+        self.room(vertices.len()).1[..vertices.len()].copy_from_slice(vertices);
+        let vertices = self.claim(vertices.len());
+        self.intersect(vertices, set)
     }
 
     fn retain(&mut self, set: Set<'a>, keep: impl Fn(&Self, VertexId) -> bool) -> Set<'a> {

@@ -1,6 +1,6 @@
 //! A pattern as the search sees it: variables, and links that pairs of them must be in or stay out of.
 
-use crate::cache::{Adjacency, ClassId, Side};
+use crate::cache::{Adjacency, ClassId, LinkId, Side};
 
 /// A set of variables.
 pub(crate) type Variables = u128;
@@ -53,24 +53,51 @@ impl Constraint {
     }
 }
 
+/// An element that joint conditions read, and one way in which a change of a link can be about it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ReadElement {
+    pub(crate) link: LinkId,
+    /// The variables of the pair's first and second vertex.
+    pub(crate) ends: (usize, usize),
+    pub(crate) mirrored: bool,
+    /// The pattern edge or the probe that it is, unless it is a vertex.
+    pub(crate) edge: Option<usize>,
+    pub(crate) probe: Option<usize>,
+}
+
+/// A pattern edge whose rows an index finds by one end.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ScannableEdge {
+    pub(crate) clause: usize,
+    pub(crate) edge: usize,
+    /// 0 for its source and 1 for its target, and then the variables at that end and at the other.
+    pub(crate) near_end: usize,
+    pub(crate) near: usize,
+    pub(crate) far: usize,
+}
+
 /// The constraints with `present` connect all variables.
 #[derive(Clone, Debug)]
 pub(crate) struct Shape {
     /// In normal spelling, without repeats.
     pub(crate) constraints: Vec<Constraint>,
     /// Per variable: the others that could take its vertex, and must not.
-    pub(crate) rivals: Vec<Variables>,
+    pub(crate) unequal: Vec<Variables>,
     /// Per variable: the class whose candidates hold all its vertices.
     pub(crate) classes: Vec<Option<ClassId>>,
     /// Per variable: those whose vertices must have smaller ids. Transitive.
     pub(crate) smaller: Vec<Variables>,
-    /// Per joint condition: the variables that it reads.
+    /// Per clause of joint conditions: the variables that it reads.
     pub(crate) joint: Vec<Variables>,
+    pub(crate) reads: Vec<ReadElement>,
+    pub(crate) scannable: Vec<ScannableEdge>,
+    /// The pattern edges that joint conditions read, each with its constraint.
+    pub(crate) read_edges: Vec<(Constraint, usize)>,
 }
 
 impl Shape {
     pub(crate) fn len(&self) -> usize {
-        self.rivals.len()
+        self.unequal.len()
     }
 
     /// The variables whose vertices must have greater ids than `variable`'s.

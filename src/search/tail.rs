@@ -1,7 +1,7 @@
 //! The number of ways to give variables different vertices, each from its own set.
 
 use super::job::Count;
-use super::plan::{Slot, TAIL_SETS, Tail, Twins};
+use super::plan::{Equivalents, Slot, TAIL_SETS, Tail};
 use super::searcher::Searcher;
 use super::sets::Set;
 use super::weight::Weight;
@@ -14,13 +14,15 @@ impl Searcher<'_> {
     #[inline(always)]
     pub(super) fn count_tail<W: Weight>(&mut self, tail: &Tail) -> W {
         match tail.groups[..] {
-            [twins] => falling(self.free_in(self.sets.get(twins.slot), tail), twins.count),
-            [Twins { slot: a, count: 1 }, Twins { slot: b, count: 1 }] => W::of(self.count_two([a, b], tail)),
-            _ => W::of_wide(self.count_rivals(tail)),
+            [equivalents] => falling(self.free_in(self.sets.get(equivalents.slot), tail), equivalents.count),
+            [Equivalents { slot: a, count: 1 }, Equivalents { slot: b, count: 1 }] => {
+                W::of(self.count_two([a, b], tail))
+            }
+            _ => W::of_wide(self.count_unequal(tail)),
         }
     }
 
-    /// The commonest case of [`Searcher::count_rivals`].
+    /// The commonest case of [`Searcher::count_unequal`].
     fn count_two(&mut self, slots: [Slot; 2], tail: &Tail) -> u64 {
         let (a, b, mark) = (self.sets.get(slots[0]), self.sets.get(slots[1]), self.sets.mark());
         let (mut in_a, mut in_b, mut in_both) =
@@ -51,20 +53,20 @@ impl Searcher<'_> {
         free
     }
 
-    fn count_rivals(&mut self, tail: &Tail) -> Count {
+    fn count_unequal(&mut self, tail: &Tail) -> Count {
         let groups = &tail.groups[..];
         let mark = self.sets.mark();
         let mut sizes: Sizes = [0; 1 << TAIL_SETS];
-        for (index, twins) in groups.iter().enumerate() {
-            self.measure(groups, 1 << index, self.sets.get(twins.slot), &mut sizes);
+        for (index, equivalents) in groups.iter().enumerate() {
+            self.measure(groups, 1 << index, self.sets.get(equivalents.slot), &mut sizes);
         }
         self.sets.release(mark);
         for taken in &tail.taken {
             let (vertex, mut holders) = (self.bound[taken.variable % MAX_VARIABLES], taken.certainly_in);
-            for (index, twins) in
+            for (index, equivalents) in
                 groups.iter().enumerate().filter(|(index, _)| taken.maybe_in >> index & 1 != 0)
             {
-                holders |= usize::from(self.sets.contains(self.sets.get(twins.slot), vertex)) << index;
+                holders |= usize::from(self.sets.contains(self.sets.get(equivalents.slot), vertex)) << index;
             }
             let mut combination = holders;
             while combination != 0 {
@@ -79,7 +81,7 @@ impl Searcher<'_> {
 impl<'a> Searcher<'a> {
     /// Fills in `combination`, whose common members are `set`, and its extensions by later sets.
     #[inline]
-    fn measure(&mut self, groups: &[Twins], combination: usize, set: Set<'a>, sizes: &mut Sizes) {
+    fn measure(&mut self, groups: &[Equivalents], combination: usize, set: Set<'a>, sizes: &mut Sizes) {
         sizes[combination] = set.len() as u64;
         for index in combination.ilog2() as usize + 1..groups.len() {
             let other = self.sets.get(groups[index].slot);
@@ -106,12 +108,14 @@ pub(super) fn falling<W: Weight>(n: u64, k: usize) -> W {
 
 /// Inclusion and exclusion for up to four variables, whose terms cannot overflow.
 #[inline]
-fn arrangements(groups: &[Twins], sizes: &Sizes) -> Count {
+fn arrangements(groups: &[Equivalents], sizes: &Sizes) -> Count {
     let (mut sets, mut len) = ([0; 4], 0);
-    for (index, twins) in groups.iter().enumerate() {
-        let Some(places) = sets.get_mut(len..len + twins.count) else { return by_regions(groups, sizes) };
+    for (index, equivalents) in groups.iter().enumerate() {
+        let Some(places) = sets.get_mut(len..len + equivalents.count) else {
+            return by_regions(groups, sizes);
+        };
         places.fill(1 << index);
-        len += twins.count;
+        len += equivalents.count;
     }
     let size = |combination: usize| i128::from(sizes[combination % sizes.len()] as u32);
     let two = |a, b| size(a) * size(b) - size(a | b);
@@ -126,10 +130,10 @@ fn arrangements(groups: &[Twins], sizes: &Sizes) -> Count {
     count as Count
 }
 
-/// For many twins: cuts the sets into the regions of their Venn diagram, and deals the variables
+/// For many equivalents: cuts the sets into the regions of their Venn diagram, and deals the variables
 /// out region by region. Only sums of products occur, so an overflow sticks.
 #[inline(never)]
-fn by_regions(groups: &[Twins], sizes: &Sizes) -> Count {
+fn by_regions(groups: &[Equivalents], sizes: &Sizes) -> Count {
     let combinations = 1 << groups.len();
     let mut regions = *sizes;
     for bit in (0..groups.len()).map(|index| 1 << index) {
@@ -138,25 +142,25 @@ fn by_regions(groups: &[Twins], sizes: &Sizes) -> Count {
         }
     }
     // A state has a digit per group: how many of its variables are still to be placed.
-    let states: usize = groups.iter().map(|twins| twins.count + 1).product();
+    let states: usize = groups.iter().map(|equivalents| equivalents.count + 1).product();
     let mut ways: Vec<Count> = vec![0; states];
     ways[states - 1] = 1;
     for region in (1..combinations).filter(|&region| regions[region] > 0) {
         let mut next = vec![0; states];
         for (state, &count) in ways.iter().enumerate().filter(|(_, count)| **count > 0) {
-            Deal { groups, next: &mut next }.from(region, state, regions[region], count);
+            Placement { groups, next: &mut next }.from(region, state, regions[region], count);
         }
         ways = next;
     }
     ways[0]
 }
 
-struct Deal<'a> {
-    groups: &'a [Twins],
+struct Placement<'a> {
+    groups: &'a [Equivalents],
     next: &'a mut [Count],
 }
 
-impl Deal<'_> {
+impl Placement<'_> {
     /// Places any number of variables of each group in `open` on the region's `free` vertices.
     fn from(&mut self, open: usize, state: usize, free: u64, ways: Count) {
         if open == 0 {
@@ -164,7 +168,7 @@ impl Deal<'_> {
             return;
         }
         let group = open.trailing_zeros() as usize;
-        let unit: usize = self.groups[..group].iter().map(|twins| twins.count + 1).product();
+        let unit: usize = self.groups[..group].iter().map(|equivalents| equivalents.count + 1).product();
         let left = state / unit % (self.groups[group].count + 1);
         for placed in 0..=left.min(free as usize) {
             let ways = ways.times(binomial(left, placed)).times(falling(free, placed));
@@ -196,15 +200,18 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         for _ in 0..300 {
             let sets: Vec<u32> = (0..rng.usize(2..=TAIL_SETS)).map(|_| rng.u32(..1 << 9)).collect();
-            let groups: Vec<Twins> =
-                sets.iter().map(|_| Twins { slot: 0, count: rng.usize(1..=2) }).collect();
+            let groups: Vec<Equivalents> =
+                sets.iter().map(|_| Equivalents { slot: 0, count: rng.usize(1..=2) }).collect();
             let mut sizes = Sizes::default();
             for (combination, size) in sizes.iter_mut().enumerate().take(1 << sets.len()).skip(1) {
                 let chosen = sets.iter().enumerate().filter(|(index, _)| combination >> index & 1 != 0);
                 *size = chosen.fold(u32::MAX, |common, (_, set)| common & set).count_ones().into();
             }
-            let each: Vec<u32> =
-                sets.iter().zip(&groups).flat_map(|(&set, twins)| vec![set; twins.count]).collect();
+            let each: Vec<u32> = sets
+                .iter()
+                .zip(&groups)
+                .flat_map(|(&set, equivalents)| vec![set; equivalents.count])
+                .collect();
             let want = by_trying(&each, 0);
             assert_eq!(
                 (arrangements(&groups, &sizes), by_regions(&groups, &sizes)),

@@ -18,32 +18,28 @@ pub(super) trait Weight: Copy + Eq {
     fn to_word(self) -> Option<u64>;
 }
 
-/// Where a narrow count sticks. Tests have it low, so that small graphs need the wide one.
-pub(super) const STUCK: u64 = if cfg!(test) { 20 } else { u64::MAX };
-
-#[cfg_attr(not(test), expect(clippy::unnecessary_min_or_max, reason = "it is lower in tests"))]
 impl Weight for u64 {
     const ZERO: Self = 0;
     const ONE: Self = 1;
 
     #[inline(always)]
     fn of(count: u64) -> Self {
-        count.min(STUCK)
+        count
     }
 
     #[inline(always)]
     fn of_wide(count: Count) -> Self {
-        count.min(STUCK.into()) as u64
+        count.try_into().unwrap_or(Self::MAX)
     }
 
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
-        self.saturating_add(other).min(STUCK)
+        self.saturating_add(other)
     }
 
     #[inline(always)]
     fn times(self, other: Self) -> Self {
-        self.saturating_mul(other).min(STUCK)
+        self.saturating_mul(other)
     }
 
     #[inline(always)]

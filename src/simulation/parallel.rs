@@ -5,12 +5,10 @@ use std::time::Instant;
 use parking_lot::Mutex;
 
 use super::{Context, OutOfTime};
+use crate::tuning::tuning;
 
 /// List entries read between two looks at the clock.
 const STEPS_PER_LOOK: usize = 1 << 14;
-
-/// With fewer list entries to read than this, waking the workers costs more than it saves.
-const PARALLEL_STEPS: usize = if cfg!(test) { 12 } else { 1 << 12 };
 
 /// One thread's check of the deadline.
 pub(super) struct Timer {
@@ -49,7 +47,7 @@ pub(super) fn run_tasks<T, R: Send>(
     tasks: impl Iterator<Item = T> + Send,
     job: impl Fn(T, &mut Worker) -> Result<R, OutOfTime> + Sync,
 ) -> Result<Vec<R>, OutOfTime> {
-    if steps < PARALLEL_STEPS || context.workers.len() == 1 {
+    if steps < tuning().parallel_steps || context.workers.len() == 1 {
         let mut worker = Worker { index: 0, timer: Timer::new(context) };
         return tasks.map(|task| job(task, &mut worker)).collect();
     }

@@ -88,7 +88,7 @@ impl Rules {
         let mut arcs = Vec::new();
         for edge in &pattern.query.edges {
             // A loop in the pattern asks for a neighbour related to the same variable, not for a loop.
-            let (span, there, back) = match edge.either || graph.edges.is_undirected() {
+            let (span, there, back) = match edge.either || graph.store.is_undirected() {
                 true => (Span::Either, ArcDirection::Either, ArcDirection::Either),
                 false => (Span::Directed, ArcDirection::Out, ArcDirection::In),
             };

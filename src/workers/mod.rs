@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, unbounded};
 use parking_lot::Mutex;
-use placement::{Placement, ThreadId};
+pub(crate) use placement::{Placement, ThreadId};
 
 /// How long a thread looks for its next message before it sleeps: about what a wake-up costs.
 const PATIENCE: Duration = Duration::from_micros(100);
@@ -19,10 +19,10 @@ const PATIENCE: Duration = Duration::from_micros(100);
 /// More would only take memory, and the system might refuse to start them.
 const MOST_THREADS: usize = 256;
 
-type Job<'a> = &'a (dyn Fn(usize) + Sync);
+type SharedWork<'a> = &'a (dyn Fn(usize) + Sync);
 
 struct Helper {
-    jobs: Sender<Job<'static>>,
+    jobs: Sender<SharedWork<'static>>,
     done: Receiver<thread::Result<()>>,
     thread: JoinHandle<()>,
     id: ThreadId,
@@ -46,12 +46,12 @@ impl Workers {
     }
 
     /// Calls `job(i)` for every `i` below `len()`, side by side, and waits for all. Must not nest.
-    pub(crate) fn run(&self, job: Job<'_>) {
+    pub(crate) fn run(&self, job: SharedWork<'_>) {
         self.run_beside(job, || job(0));
     }
 
     /// Calls `job(i)` for every `i` from 1 below `len()` while this thread calls `own`.
-    pub(crate) fn run_beside<R>(&self, job: Job<'_>, own: impl FnOnce() -> R) -> R {
+    pub(crate) fn run_beside<R>(&self, job: SharedWork<'_>, own: impl FnOnce() -> R) -> R {
         let (helpers, placement) = &mut *self.helpers.lock();
         while helpers.len() + 1 < self.len {
             let index = helpers.len() + 1;
@@ -60,7 +60,7 @@ impl Workers {
         placement.keep_apart(helpers.iter().map(|helper| helper.id));
         // SAFETY: only the lifetime changes. A helper replies after its last use of the job, and
         // nothing below can return or unwind before every helper has replied or ended.
-        let job = unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) };
+        let job = unsafe { std::mem::transmute::<SharedWork<'_>, SharedWork<'static>>(job) };
         let sent = helpers.iter().filter(|helper| helper.jobs.send(job).is_ok()).count();
         let result = catch_unwind(AssertUnwindSafe(own));
         let replies: Vec<_> = helpers.iter().filter_map(|helper| receive(&helper.done)).collect();
@@ -80,7 +80,7 @@ impl Default for Workers {
 
 impl Helper {
     fn start(index: usize) -> Self {
-        let ((jobs, inbox), (outbox, done)) = (unbounded::<Job<'static>>(), unbounded());
+        let ((jobs, inbox), (outbox, done)) = (unbounded::<SharedWork<'static>>(), unbounded());
         let (introduce, introduction) = unbounded();
         let serve = move || {
             _ = introduce.send(ThreadId::current());

@@ -8,15 +8,15 @@ mod system {
     use rustix::thread::{Pid, gettid, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
     #[derive(Default)]
-    pub(in crate::workers) struct Placement {
+    pub(crate) struct Placement {
         avoided: Option<usize>,
     }
 
     #[derive(Clone, Copy)]
-    pub(in crate::workers) struct ThreadId(Pid);
+    pub(crate) struct ThreadId(Pid);
 
     impl ThreadId {
-        pub(in crate::workers) fn current() -> Self {
+        pub(crate) fn current() -> Self {
             Self(gettid())
         }
     }
@@ -24,7 +24,7 @@ mod system {
     impl Placement {
         /// Lets the threads run wherever the calling one may, but for where it is now. This is only a
         /// hint, so it does nothing if the system refuses or has too few processors.
-        pub(in crate::workers) fn keep_apart(&mut self, threads: impl ExactSizeIterator<Item = ThreadId>) {
+        pub(crate) fn keep_apart(&mut self, threads: impl ExactSizeIterator<Item = ThreadId>) {
             let own = sched_getcpu();
             if self.avoided.replace(own) != Some(own)
                 && let Ok(mut allowed) = sched_getaffinity(None)
@@ -41,20 +41,20 @@ mod system {
 #[cfg(not(target_os = "linux"))]
 mod system {
     #[derive(Default)]
-    pub(in crate::workers) struct Placement;
+    pub(crate) struct Placement;
 
     #[derive(Clone, Copy)]
-    pub(in crate::workers) struct ThreadId;
+    pub(crate) struct ThreadId;
 
     impl ThreadId {
-        pub(in crate::workers) fn current() -> Self {
+        pub(crate) fn current() -> Self {
             Self
         }
     }
 
     impl Placement {
-        pub(in crate::workers) fn keep_apart(&mut self, _: impl ExactSizeIterator<Item = ThreadId>) {}
+        pub(crate) fn keep_apart(&mut self, _: impl ExactSizeIterator<Item = ThreadId>) {}
     }
 }
 
-pub(super) use system::{Placement, ThreadId};
+pub(crate) use system::{Placement, ThreadId};

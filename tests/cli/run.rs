@@ -187,6 +187,27 @@ fn a_converted_file_gives_the_same_deltas() {
 }
 
 #[test]
+fn an_occurrence_loses_its_old_match_before_it_gains_the_new() {
+    let folder = Folder::with(&[
+        ("ring.cypher", "(a)-[p]->(b)-[q]->(c)-[r]->(a) WHERE p.ts < q.ts < r.ts"),
+        ("in.csv", "id,src,dst,ts\n1,B,C,1\n2,C,A,2\n3,A,B,3\n4,B,C,4\n5,C,A,5\n"),
+    ]);
+    for threads in [1, 4] {
+        let out = folder
+            .run(&format!("run --pattern ring.cypher --distinct --events in.csv --threads {threads}"))
+            .quiet();
+        assert_eq!(
+            out.lines().collect::<Vec<_>>(),
+            [
+                r#"{"seq":3,"pattern":"ring","op":"add","match":{"a":"B","b":"C","c":"A"},"ts":3}"#,
+                r#"{"seq":5,"pattern":"ring","op":"remove","match":{"a":"B","b":"C","c":"A"},"ts":5}"#,
+                r#"{"seq":5,"pattern":"ring","op":"add","match":{"a":"A","b":"B","c":"C"},"ts":5}"#,
+            ]
+        );
+    }
+}
+
+#[test]
 fn completions_name_the_flags() {
     for shell in ["bash", "zsh", "fish"] {
         assert!(small().run(&format!("completions {shell}")).quiet().contains("skip-initial"));

@@ -111,7 +111,7 @@ fn has_extra_edge(graph: &Graph, query: &Query, at: &[Vertex]) -> bool {
 
 /// The pattern's labels and edges laid on the vertices. Two matches lay down the same exactly if
 /// they differ by a symmetry, so no symmetry has to be computed.
-fn occurrence<'a>(graph: &Graph, query: &'a Query, at: &[Vertex]) -> impl Ord + use<'a> {
+pub fn occurrence<'a>(graph: &Graph, query: &'a Query, at: &[Vertex]) -> impl Ord + use<'a> {
     let vertices = query.variables.iter().map(|(&variable, demand)| (at[variable], &demand.labels));
     let edges = query.arrows.iter().map(|arrow| {
         let (src, dst) = (at[arrow.src], at[arrow.dst]);

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use crate::case::{Case, Delta, Start};
-use crate::table;
+use crate::{handover, table};
 
 const THREADS: [&str; 3] = ["1", "2", "4"];
 const MATCH_CACHES: [&str; 4] = ["0", "300", "8KiB", "256MiB"];
@@ -213,7 +213,9 @@ fn compare(case: &Case, expected: &[Delta], mode: Mode) -> Result<(), String> {
             Delta { seq, pattern, op, center, pairs }
         },
     );
-    same(deltas.collect(), expected, |delta| delta.seq)
+    let deltas: Vec<_> = deltas.collect();
+    same(deltas.clone(), expected, |delta| delta.seq)?;
+    handover::check_order(case, &deltas)
 }
 
 fn same<T: Ord + std::fmt::Debug>(mut got: Vec<T>, expected: &[T], seq: fn(&T) -> u64) -> Result<(), String> {

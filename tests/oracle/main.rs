@@ -11,6 +11,7 @@ mod case;
 mod choices;
 mod drive;
 mod graph;
+mod handover;
 mod mistakes;
 mod payments;
 mod query;

@@ -5,7 +5,7 @@ mod pace;
 mod report;
 
 use std::io::{self, IsTerminal};
-use std::ops::Range;
+
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -15,15 +15,16 @@ pub(super) use report::warn_of_surprises;
 
 use super::cluster::{AgreedFlags, ClusterFlags};
 use super::failure::warn;
-use super::feed::{Feed, Parsing};
+use super::feed::BatchSource;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::listen::ListenArgs;
 use super::progress::ProgressMeter;
 use super::setup::Setup;
 use super::{Failure, units};
+use crate::Error;
 use crate::cluster::{AnyMonitor, Site};
-use crate::format::{Batch, ReadOptions, Reader};
-use crate::monitor::{Chore, Detail, Initial};
+use crate::format::{InputBatch, ReadOptions, Reader};
+use crate::monitor::{Detail, Initial, Sink};
 use crate::service::Observer;
 
 /// Read events from files or standard input, and write deltas to standard output
@@ -31,7 +32,7 @@ use crate::service::Observer;
 #[command(after_help = "Examples:
   motifwatch run --query 'MATCH (a)-->(b)-->(c)-->(a)' --distinct --window 1h --events payments.csv
   motifwatch run --pattern patterns/ --graph before.graph --events updates.graph --emit summary")]
-pub(super) struct Args {
+pub(super) struct RunArgs {
     /// The stream; `-` is standard input [default: standard input, if no other input is given]
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -72,7 +73,7 @@ pub(super) struct Args {
     cluster: ClusterFlags,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: RunArgs) -> Result<(), Failure> {
     if args.follow && args.emit == Emit::Summary {
         return Err(Failure::usage("--follow never ends, so there would be no summary: use --emit counts"));
     }
@@ -82,29 +83,17 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     args.cluster.join(&terms, |site| run_at(&site, &args, observer))
 }
 
-fn run_at(site: &Site, args: &Args, observer: Observer) -> Result<(), Failure> {
+fn run_at(site: &Site, args: &RunArgs, observer: Observer) -> Result<(), Failure> {
     let began = Instant::now();
     let mut stream = args.open_stream()?;
     let mut setup = Setup::new(&args.patterns, &args.data, &args.engine, stream.as_mut())?;
     setup.on_error = args.on_error;
     setup.settings.detail = if args.emit == Emit::Deltas { Detail::Matches } else { Detail::Counts };
     // A thread that waits in a read could not answer the API.
-    let parsing = if args.watching.is_listening() {
-        Parsing::Ahead
-    } else if setup.settings.threads > 1 && stream.as_ref().is_some_and(|file| file.size().is_some()) {
-        Parsing::Beside
-    } else {
-        Parsing::for_threads(setup.settings.threads)
-    };
-
+    let reads_ahead = args.watching.is_listening() || setup.settings.threads > 1;
     let mut monitor = site.monitor(setup.settings.clone()).with_device(args.engine.backend.device_at(site)?);
-    // Terse batches are too long to pace or to answer the API between, and a window rejects their edges.
-    if monitor.local().is_some()
-        && args.rate.is_none()
-        && !args.watching.is_listening()
-        && setup.settings.window.is_none()
-    {
-        stream.iter_mut().for_each(Reader::allow_terse);
+    if args.watching.is_listening() || !site.is_local() {
+        stream.iter_mut().for_each(Reader::keep_batches_short);
     }
     let skipped = match monitor.local_mut() {
         Some(monitor) => setup.fill(monitor)?,
@@ -116,7 +105,7 @@ fn run_at(site: &Site, args: &Args, observer: Observer) -> Result<(), Failure> {
         monitor.expect_stream();
     }
     let load = began.elapsed();
-    let stream = stream.map_or(Ok(Duration::ZERO), |reader| run.stream(reader, parsing, args.rate))?;
+    let stream = stream.map_or(Ok(Duration::ZERO), |reader| run.stream(reader, reads_ahead, args.rate))?;
 
     let Run { monitor, observer, .. } = run;
     if args.emit == Emit::Summary {
@@ -135,7 +124,7 @@ fn run_at(site: &Site, args: &Args, observer: Observer) -> Result<(), Failure> {
     Ok(())
 }
 
-impl Args {
+impl RunArgs {
     fn open_stream(&self) -> Result<Option<Reader>, Failure> {
         let path = match &self.events {
             Some(path) => path,
@@ -160,21 +149,22 @@ struct Run {
 impl Run {
     fn start(&mut self, initial: Initial) -> Result<(), Failure> {
         let Self { monitor, observer, output } = self;
-        output
-            .write(&Batch::default(), 0, |sink| observer.watch(sink, |sink| monitor.start(initial, sink)))?;
+        output.write(&InputBatch::default(), 0, |sink| {
+            observer.watch(sink, |sink| monitor.start(initial, sink))
+        })?;
         observer.staged().release();
         observer.ready(monitor);
         Ok(())
     }
 
     /// Returns the time from the first event's parsing to the last one's result.
-    fn stream(&mut self, reader: Reader, parsing: Parsing, rate: Option<f64>) -> Result<Duration, Failure> {
+    fn stream(&mut self, reader: Reader, reads_ahead: bool, rate: Option<f64>) -> Result<Duration, Failure> {
         let mut progress = match self.output.emit() {
             Emit::Summary => ProgressMeter::new(&reader),
             Emit::Deltas | Emit::Counts => ProgressMeter::beside_output(&reader),
         };
-        let mut feed = Feed::new(reader, parsing)?;
-        let (mut batch, mut pace) = (Batch::default(), rate.map(Pace::new));
+        let mut feed = BatchSource::new(reader, reads_ahead)?;
+        let (mut batch, mut pace) = (InputBatch::default(), rate.map(Pace::new));
         let (mut began, mut elapsed) = (None, Duration::ZERO);
         loop {
             let asked = Instant::now();
@@ -186,7 +176,9 @@ impl Run {
                     pace.pause(asked.elapsed());
                     self.process_at(pace, &batch)?;
                 }
-                None => self.process(&batch, 0..batch.events.len(), Some(&mut || feed.prepare()))?,
+                None => {
+                    self.process(&batch, 0, |monitor, sink| monitor.process_batch(&batch.events, sink))?
+                }
             }
             began = began.or(batch.began);
             elapsed = began.map_or(elapsed, |began| began.elapsed());
@@ -194,29 +186,29 @@ impl Run {
         }
     }
 
-    fn process_at(&mut self, pace: &mut Pace, batch: &Batch) -> Result<(), Failure> {
-        let mut start = 0;
-        while start < batch.events.len() {
+    fn process_at(&mut self, pace: &mut Pace, batch: &InputBatch) -> Result<(), Failure> {
+        let (events, mut start) = (batch.events.to_events(), 0);
+        while start < events.len() {
             self.observer.sleep_until(&self.monitor, pace.next_due());
             let (count, behind) = pace.take(Instant::now(), batch.events.len() - start);
             self.observer.reporter().set_lag(behind);
-            self.process(batch, start..start + count, None)?;
+            self.process(batch, start, |monitor, sink| monitor.process(&events[start..start + count], sink))?;
             start += count;
         }
         self.observer.reporter().set_lag(0);
         Ok(())
     }
 
-    fn process(&mut self, batch: &Batch, range: Range<usize>, chore: Chore<'_>) -> Result<(), Failure> {
+    /// `work` gives the monitor some of the batch's events, from the one with the index `start`.
+    fn process(
+        &mut self,
+        batch: &InputBatch,
+        start: usize,
+        work: impl FnOnce(&mut AnyMonitor, &mut dyn Sink) -> Result<(), Error>,
+    ) -> Result<(), Failure> {
         let Self { monitor, observer, output } = self;
-        let first_seq = monitor.seq() + 1 + batch.terse.len() as u64 - range.start as u64;
-        let events = &batch.events[range];
-        output.write(batch, first_seq, |sink| {
-            observer.watch(sink, |sink| match monitor.local_mut() {
-                Some(monitor) => monitor.process_beside(&batch.terse, events, chore, sink),
-                None => monitor.process(events, sink),
-            })
-        })?;
+        let first_seq = monitor.seq() + 1 - start as u64;
+        output.write(batch, first_seq, |sink| observer.watch(sink, |sink| work(monitor, sink)))?;
         observer.staged().release();
         observer.attend(monitor);
         Ok(())

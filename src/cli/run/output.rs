@@ -5,7 +5,7 @@ use std::io::{self, Stdout};
 use crate::Error;
 use crate::cli::Failure;
 use crate::cli::flags::OnError;
-use crate::format::{Batch, DeltaWriter};
+use crate::format::{DeltaWriter, InputBatch};
 use crate::monitor::{Matches, Origin, Sink};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -38,7 +38,7 @@ impl Output {
     /// handed over is flushed even if it then failed.
     pub(super) fn write(
         &mut self,
-        batch: &Batch,
+        batch: &InputBatch,
         first_seq: u64,
         work: impl FnOnce(&mut dyn Sink) -> Result<(), Error>,
     ) -> Result<(), Failure> {
@@ -51,7 +51,7 @@ impl Output {
 
 struct BatchSink<'a> {
     output: &'a mut Output,
-    batch: &'a Batch,
+    batch: &'a InputBatch,
     first_seq: u64,
     /// Kept because its kind tells a closed pipe from a full disk.
     broken: Option<io::Error>,

@@ -19,12 +19,12 @@ use super::pool::WorkerPool;
 use super::wire::{Demand, GraphSettings, PatternId, QuerySpec, Reply, Wanted, WorkerCommand, WorkerStats};
 use crate::graph::{Text, Timestamp};
 use crate::monitor::{
-    Budget, Detail, Drafts, Initial, Intake, Matches, Origin, PatternStatus, Phase, Settings,
+    Admission, Budget, Detail, Drafts, Initial, Matches, Origin, PatternStatus, Phase, Settings,
 };
-use crate::monitor::{Sign, Sink, Status, Totals, Watch, Watches};
+use crate::monitor::{RegisteredPattern, Registry, Sign, Sink, Status, Totals};
 use crate::{Error, Event, Pattern, Semantics};
 use results::{EventAndPattern, EventResults, ResultLayout, ResultLayouts, RoundResults};
-use round::Round;
+use round::ClusterRound;
 
 /// A join has a plan for each of its edges, and each plan has all the others.
 const MOST_JOINED_EDGES: usize = 512;
@@ -59,8 +59,8 @@ struct LeaderPattern {
 pub(crate) struct Leader {
     pool: WorkerPool,
     /// For its checks and its clock. Its graph stays empty.
-    intake: Intake,
-    watches: Watches,
+    admission: Admission,
+    watches: Registry,
     entries: BTreeMap<Text, LeaderPattern>,
     layouts: ResultLayouts,
     /// The suspended patterns that the workers are still watching.
@@ -90,8 +90,8 @@ impl Leader {
         }));
         Self {
             pool,
-            intake: Intake::new(settings),
-            watches: Watches::default(),
+            admission: Admission::new(settings),
+            watches: Registry::default(),
             entries: BTreeMap::new(),
             layouts: ResultLayouts::default(),
             newly_suspended: Vec::new(),
@@ -106,8 +106,8 @@ impl Leader {
         }
     }
 
-    fn admit(&self, event: &Event, phase: Phase) -> Result<Drafts, Error> {
-        let drafts = self.intake.admit(event, phase, &self.watches)?;
+    fn admit(&mut self, event: &Event, phase: Phase) -> Result<Drafts, Error> {
+        let drafts = self.admission.admit(event, phase, &self.watches)?;
         for (name, draft) in &drafts {
             let fit = draft.pattern.iter().try_for_each(check_fit);
             fit.map_err(|cause| cause.at(format_args!("pattern {name:?}")))?;
@@ -116,12 +116,12 @@ impl Leader {
     }
 
     pub(super) fn load(&mut self, events: &[Event]) -> Result<(), (usize, Error)> {
-        let mut round = Round::new(self.pool.size());
+        let mut round = ClusterRound::new(self.pool.size());
         let outcome = events.iter().enumerate().try_for_each(|(index, event)| {
             for (name, draft) in self.admit(event, Phase::Loading).map_err(|cause| (index, cause))? {
                 self.set_pattern(&name, draft.pattern);
             }
-            round.push(0, event, &mut self.intake);
+            round.push(0, event, &mut self.admission);
             Ok(())
         });
         self.run(round, &mut RoundResults::default());
@@ -149,7 +149,8 @@ impl Leader {
     pub(super) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
         let mut events = events.iter();
         while events.len() > 0 {
-            let (mut round, mut outcomes, mut special) = (Round::new(self.pool.size()), Vec::new(), None);
+            let (mut round, mut outcomes, mut special) =
+                (ClusterRound::new(self.pool.size()), Vec::new(), None);
             for event in events.by_ref() {
                 match self.admit(event, Phase::Streaming) {
                     Ok(drafts) if !drafts.is_empty() || self.suspensions.contains_key(&(self.seq + 1)) => {
@@ -157,7 +158,7 @@ impl Leader {
                         break;
                     }
                     Ok(_) => {
-                        round.push(outcomes.len(), event, &mut self.intake);
+                        round.push(outcomes.len(), event, &mut self.admission);
                         outcomes.push(Ok(event.ts));
                     }
                     Err(cause) => outcomes.push(Err(cause)),
@@ -200,8 +201,8 @@ impl Leader {
             self.set_pattern(&name, draft.pattern);
             coming.push((name, demand));
         }
-        let mut round = Round::new(self.pool.size());
-        round.push(0, event, &mut self.intake);
+        let mut round = ClusterRound::new(self.pool.size());
+        round.push(0, event, &mut self.admission);
         self.run(round, &mut results);
         coming.iter().for_each(|(name, demand)| self.install(name, *demand, &mut results));
         self.report(results, vec![Ok(event.ts)], sink)?;
@@ -210,7 +211,7 @@ impl Leader {
     }
 
     fn demand(&self) -> Demand {
-        let wanted = match self.intake.settings.detail {
+        let wanted = match self.admission.settings.detail {
             Detail::Matches => Wanted::Rows,
             Detail::Counts => Wanted::Counts,
         };
@@ -223,7 +224,7 @@ impl Leader {
 
     fn set_pattern(&mut self, name: &Text, pattern: Option<Pattern>) {
         let slot = self.watches.slots.get(name).copied().unwrap_or_else(|| self.watches.open(name));
-        self.watches.replace(slot, pattern.map(|pattern| Watch::new(pattern, None)));
+        self.watches.replace(slot, pattern.map(|pattern| RegisteredPattern::new(pattern, None)));
         if self.pattern(name).is_none() {
             self.watches.close(name);
         }
@@ -237,7 +238,7 @@ impl Leader {
             .or_insert_with(|| LeaderPattern { totals, ..LeaderPattern::default() })
     }
 
-    fn run(&mut self, round: Round, results: &mut RoundResults) {
+    fn run(&mut self, round: ClusterRound, results: &mut RoundResults) {
         if let Some(replies) = round.run(&self.pool, self.demand()) {
             self.gather(replies, self.demand(), results);
         }
@@ -256,7 +257,7 @@ impl Leader {
         if demand.time.is_some() && pattern.semantics.is_simulation() {
             tracing::warn!(pattern = name.as_str(), "on a cluster, --max-time does not limit a simulation");
         }
-        let layout = ResultLayout::new(name, pattern, self.intake.settings.undirected);
+        let layout = ResultLayout::new(name, pattern, self.admission.settings.undirected);
         let spec = QuerySpec {
             query: pattern.to_string(),
             semantics: pattern.semantics.to_string(),
@@ -358,7 +359,7 @@ impl Leader {
                     return self.suspend_pattern(origin, results::too_many(limit), sink);
                 }
                 for (sign, rows) in [(Sign::Remove, old), (Sign::Add, new)] {
-                    if !rows.is_empty() && self.intake.settings.detail == Detail::Matches {
+                    if !rows.is_empty() && self.admission.settings.detail == Detail::Matches {
                         sink.matches(Matches { origin, sign, center: None, variables, rows, names })?;
                     }
                 }
@@ -406,7 +407,7 @@ impl Leader {
     /// The figures of the caches stay 0: a cluster has none of them.
     pub(super) fn status(&self) -> Status {
         let WorkerStats { vertices, edges, .. } = self.stats;
-        let (late, undirected) = (self.intake.late, self.intake.settings.undirected);
+        let (late, undirected) = (self.admission.late, self.admission.settings.undirected);
         Status {
             seq: self.seq,
             rejected: self.rejected,

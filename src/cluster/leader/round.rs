@@ -8,11 +8,11 @@ use crate::cluster::wire::{
     Demand, End, Mutation, Number, Reply, RoundStep, WireTime, WorkerCommand, owner_of_id,
 };
 use crate::graph::{EdgeFields, Text, Timestamp};
-use crate::monitor::{Intake, Op, moves_clock};
+use crate::monitor::{Admission, Op, moves_clock};
 
 /// Until the workers have numbered the round's ids, a vertex is its place in its owner's list of
 /// them, times the number of processes, plus the owner.
-pub(super) struct Round {
+pub(super) struct ClusterRound {
     /// Per worker.
     ids: Vec<Vec<Text>>,
     steps: Vec<Vec<RoundStep>>,
@@ -22,24 +22,24 @@ pub(super) struct Round {
     removes_vertices: bool,
 }
 
-impl Round {
+impl ClusterRound {
     pub(super) fn new(processes: usize) -> Self {
         let (ids, steps) = (vec![Vec::new(); processes], vec![Vec::new(); processes]);
         Self { ids, steps, places: HashMap::default(), order: 0, event: 0, removes_vertices: false }
     }
 
     /// Adds an admitted event as the round's `index`th, and moves the clock.
-    pub(super) fn push(&mut self, index: usize, event: &Event, intake: &mut Intake) {
+    pub(super) fn push(&mut self, index: usize, event: &Event, admission: &mut Admission) {
         self.event = index as u32;
         if matches!(event.op, Op::Batch(_)) {
-            self.advance(event.ts, intake);
+            self.advance(event.ts, admission);
         }
         for (op, ts) in event.steps().filter(|(op, _)| moves_clock(op)) {
-            let is_late = self.advance(ts, intake);
+            let is_late = self.advance(ts, admission);
             match op {
-                Op::AddEdge(_) if is_late => intake.late += 1,
+                Op::AddEdge(_) if is_late => admission.late += 1,
                 Op::AddEdge(edge) => {
-                    let ends = self.ends(edge, intake.settings.undirected);
+                    let ends = self.ends(edge, admission.settings.undirected);
                     for (end, label) in ends.into_iter().zip([&edge.src_label, &edge.dst_label]) {
                         let (vertex, ts, props) =
                             (end.vertex, ts.map(WireTime), edge.props.as_ref().map(Into::into));
@@ -47,7 +47,7 @@ impl Round {
                     }
                 }
                 Op::RemoveEdge(edge) => {
-                    for end in self.ends(edge, intake.settings.undirected) {
+                    for end in self.ends(edge, admission.settings.undirected) {
                         self.send(end.vertex, Mutation::Detach(end));
                     }
                 }
@@ -66,12 +66,10 @@ impl Round {
     }
 
     /// Returns whether `ts` is already outside the window.
-    fn advance(&mut self, ts: Option<Timestamp>, intake: &mut Intake) -> bool {
-        let (before, is_late) = (intake.clock, intake.advance(ts));
-        if let Some((clock, window)) =
-            intake.clock.filter(|_| intake.clock != before).zip(intake.settings.window)
-        {
-            let cutoff = clock.saturating_sub(window.as_nanos() as i128);
+    fn advance(&mut self, ts: Option<Timestamp>, admission: &mut Admission) -> bool {
+        let before = admission.clock;
+        let Some((cutoff, is_late)) = admission.advance(ts) else { return false };
+        if admission.clock != before {
             (0..self.ids.len() as Number).for_each(|owner| self.send(owner, Mutation::Expire(cutoff)));
         }
         is_late

@@ -23,7 +23,7 @@ pub(crate) struct ClusterSnapshot {
 
 impl Leader {
     pub(in crate::cluster) fn set_detail(&mut self, detail: Detail) {
-        self.intake.settings.detail = detail;
+        self.admission.settings.detail = detail;
     }
 
     /// The time limits only joins: a fixpoint cannot be cancelled.
@@ -32,7 +32,7 @@ impl Leader {
     }
 
     pub(in crate::cluster) fn set_wall_clock(&mut self, now: SystemTime) {
-        self.intake.wall_clock = Some(now);
+        self.admission.wall_clock = Some(now);
     }
 
     pub(in crate::cluster) fn suspend(&mut self, pattern: &str, reason: &str) -> Result<(), Error> {
@@ -49,7 +49,8 @@ impl Leader {
         let patterns = self.patterns().into_iter().map(|status| {
             (status.name.into(), status.pattern.clone(), status.totals, status.suspended.map(String::from))
         });
-        let (seq, rejected, late, clock) = (self.seq, self.rejected, self.intake.late, self.intake.clock);
+        let (seq, rejected, late, clock) =
+            (self.seq, self.rejected, self.admission.late, self.admission.clock);
         let id = fastrand::u64(..);
         self.pool.ask_all(WorkerCommand::Snapshot(id, SnapshotCommand::Take));
         let progress = Progress { seq, rejected, late, clock, patterns: patterns.collect() };
@@ -69,7 +70,7 @@ impl Leader {
             self.install_silently(&name);
         }
         (self.seq, self.rejected) = (progress.seq, progress.rejected);
-        (self.intake.late, self.intake.clock) = (progress.late, progress.clock);
+        (self.admission.late, self.admission.clock) = (progress.late, progress.clock);
         Ok(())
     }
 }

@@ -4,7 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, btree_map, btree_set};
 use std::ops::{Bound, RangeInclusive};
 
 use crate::cluster::wire::Number;
-use crate::graph::{EdgeData, LabelId, Text};
+use crate::graph::{LabelId, Props, Text, Timestamp};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct EdgeData {
+    pub(super) ts: Option<Timestamp>,
+    pub(super) props: Props,
+}
 
 /// An edge's other end, direction and label, in eight bytes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

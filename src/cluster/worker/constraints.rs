@@ -113,7 +113,12 @@ impl FixpointRules {
         let mut groups = BTreeMap::<_, BTreeSet<_>>::new();
         for (from, to, id) in arcs {
             let (side, member) = (sides.get(id), (node_of[to], id));
-            let kind = (side.direction, &side.edge.labels, &side.far.labels, (!counts).then_some(member));
+            let kind = (
+                side.direction,
+                &side.edge.source.labels,
+                &side.far.source.labels,
+                (!counts).then_some(member),
+            );
             groups.entry((node_of[from], kind)).or_default().insert(member);
         }
         let mut nodes: Vec<FixpointNode> = candidates.iter().map(|_| FixpointNode::default()).collect();

@@ -21,7 +21,7 @@ use timely::progress::{ChangeBatch, Timestamp, frontier::AntichainRef};
 
 use super::constraints::{FixpointNode, NodeId};
 use super::exchange::Exchanger;
-use super::index::{IndexKey, PairIndex, Trace};
+use super::index::{PairIndex, Trace, TraceKey};
 use super::sides::Flip;
 use crate::cluster::wire::Number;
 
@@ -29,23 +29,23 @@ use crate::cluster::wire::Number;
 pub(super) type MemberChange = ((u32, NodeId, Number), i64);
 
 pub(super) struct Flow {
-    pairs: InputSession<u64, (IndexKey, Number), i32>,
-    candidates: InputSession<u64, IndexKey, i32>,
+    pairs: InputSession<u64, (TraceKey, Number), i32>,
+    candidates: InputSession<u64, TraceKey, i32>,
     trace: TraceAgent<Trace>,
     probe: ProbeHandle<u64>,
     /// A node must stay until its candidates have been taken back.
     pub(super) nodes: Rc<RefCell<HashMap<NodeId, FixpointNode>>>,
     /// Every iteration's changes come out, and most of them cancel. A batch sums them as it grows.
-    related: Rc<RefCell<ChangeBatch<(u64, IndexKey)>>>,
+    related: Rc<RefCell<ChangeBatch<(u64, TraceKey)>>>,
     /// The times of the first events of the last round and of the next.
     last: u64,
     next: u64,
 }
 
 fn by_owner<'scope, T: Timestamp + Lattice, V: ExchangeData>(
-    entries: VecCollection<'scope, T, (IndexKey, V), i32>,
-) -> Arranged<'scope, TraceAgent<ValSpine<IndexKey, V, T, i32>>> {
-    let route = Exchange::new(|(((_, vertex), _), _, _): &((IndexKey, V), T, i32)| u64::from(*vertex));
+    entries: VecCollection<'scope, T, (TraceKey, V), i32>,
+) -> Arranged<'scope, TraceAgent<ValSpine<TraceKey, V, T, i32>>> {
+    let route = Exchange::new(|(((_, vertex), _), _, _): &((TraceKey, V), T, i32)| u64::from(*vertex));
     arrange_core(entries.inner, route, "ByOwner", ValBatcher::new)
 }
 
@@ -63,7 +63,7 @@ impl Flow {
             // iteration meets. Differential dataflow ships only what differs from the iteration and
             // the event before. Child and parent constraints are alike here.
             let relation = candidates.to_collection(scope).iterate(|inner, related| {
-                let offers = related.flat_map(move |(node, vertex): IndexKey| {
+                let offers = related.flat_map(move |(node, vertex): TraceKey| {
                     let nodes = of_targets.borrow();
                     let dependants = nodes[&node].dependants.iter();
                     dependants
@@ -77,7 +77,7 @@ impl Flow {
                         Some(((node, taker), evidence))
                     });
                 by_owner(support)
-                    .reduce_abelian::<_, ValBuilder<_, _, _, _>, ValSpine<IndexKey, u64, _, i32>, _, _>(
+                    .reduce_abelian::<_, ValBuilder<_, _, _, _>, ValSpine<TraceKey, u64, _, i32>, _, _>(
                         "Constraints",
                         move |&(node, _), evidence, verdict| {
                             let evidence = evidence.iter().filter(|(_, count)| *count > 0);
@@ -94,7 +94,7 @@ impl Flow {
                     )
                     .as_collection(|&key, _| key)
             });
-            let note = move |&(key, time, diff): &(IndexKey, u64, i32)| {
+            let note = move |&(key, time, diff): &(TraceKey, u64, i32)| {
                 output.borrow_mut().update((time, key), diff.into())
             };
             relation.inspect(note).probe_with(&probe);

@@ -13,9 +13,9 @@ use super::sides::SideId;
 use crate::cluster::wire::Number;
 
 /// A side or a node, and the vertex whose owner keeps the entry.
-pub(super) type IndexKey = (u32, Number);
+pub(super) type TraceKey = (u32, Number);
 
-pub(super) type Trace = ValSpine<IndexKey, Number, u64, i32>;
+pub(super) type Trace = ValSpine<TraceKey, Number, u64, i32>;
 type TraceBatch = <Trace as TraceReader>::Batch;
 
 /// When a pair has to be there.
@@ -59,7 +59,7 @@ impl PairIndex {
         Self { batches, origin }
     }
 
-    fn lists(&self, key: IndexKey) -> impl Iterator<Item = (&TraceBatch, Range<usize>)> {
+    fn lists(&self, key: TraceKey) -> impl Iterator<Item = (&TraceBatch, Range<usize>)> {
         self.batches.iter().filter_map(move |batch| {
             let (from, until) = batch.storage.vals.bounds(batch.storage.keys.binary_search(&key).ok()?);
             Some((batch, from..until))
@@ -78,11 +78,11 @@ impl PairIndex {
     }
 
     /// The work that [`PairIndex::partners`] would take: at least their number.
-    pub(super) fn size(&self, key: IndexKey) -> usize {
+    pub(super) fn size(&self, key: TraceKey) -> usize {
         self.lists(key).map(|(_, list)| list.len()).sum()
     }
 
-    pub(super) fn partners(&self, key: IndexKey, when: When) -> Vec<Number> {
+    pub(super) fn partners(&self, key: TraceKey, when: When) -> Vec<Number> {
         let mut shares = Vec::new();
         for (batch, list) in self.lists(key) {
             shares.extend(list.map(|at| (batch.storage.vals.vals[at], self.multiplicity(batch, at, when))));
@@ -96,7 +96,7 @@ impl PairIndex {
     }
 
     /// Keeps the candidates that are among the partners.
-    pub(super) fn retain(&self, key: IndexKey, when: When, candidates: &mut Vec<Number>) {
+    pub(super) fn retain(&self, key: TraceKey, when: When, candidates: &mut Vec<Number>) {
         let lists: smallvec::SmallVec<[_; 8]> = self.lists(key).collect();
         candidates.retain(|candidate| {
             let shares = lists.iter().filter_map(|(batch, list)| {

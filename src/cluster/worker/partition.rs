@@ -1,12 +1,12 @@
 //! One worker's vertices with their edges, and what can be read from them.
 
-use std::sync::Arc;
-
+use super::adjacency::EdgeData;
 use super::adjacency::VertexEdges;
+use super::side_spec::CompiledFilter;
 use super::side_spec::{SideDirection, SideSpec};
 use crate::cluster::wire::{GraphSettings, Number};
-use crate::graph::{EdgeData, LabelId, Labels, Names, Props, Text, Value};
-use crate::pattern::{Filter, Scope, Subject};
+use crate::graph::{Cell, LabelId, Labels, Names, Props, Text};
+use crate::pattern::{Operand, Scope};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Presence {
@@ -68,36 +68,36 @@ impl GraphPartition {
         self.labels.text(attributes.label).filter(|_| attributes.presence == Presence::Implied).cloned()
     }
 
-    pub(super) fn accepts(&self, filter: &Filter, vertex: Number, attributes: &VertexAttributes) -> bool {
-        let read = |key: &str| match key {
-            "id" => Some(text_value(&self.id(vertex))),
-            _ => attributes.props.get(key).cloned(),
-        };
-        attributes.presence != Presence::Gone && self.passes(filter, attributes.label, &read)
+    pub(super) fn accepts(
+        &self,
+        filter: &CompiledFilter,
+        vertex: Number,
+        attributes: &VertexAttributes,
+    ) -> bool {
+        let id = || Some(self.id(vertex));
+        let scope = ElementScope { id: &id, ts: None, props: Some(&attributes.props) };
+        attributes.presence != Presence::Gone && self.passes(filter, attributes.label, &scope)
     }
 
     fn accepts_edge(
         &self,
-        filter: &Filter,
+        filter: &CompiledFilter,
         label: LabelId,
         id: Option<&Text>,
         data: Option<&EdgeData>,
     ) -> bool {
-        let read = |key: &str| {
-            let built_in = match key {
-                "id" => id.map(text_value),
-                "ts" => data?.ts.map(|ts| ts.value(self.settings.time_unit)),
-                _ => None,
-            };
-            built_in.or_else(|| data?.props.get(key).cloned())
-        };
-        self.passes(filter, label, &read)
+        let ts = data.and_then(|data| data.ts).map(|ts| ts.in_units(self.settings.time_unit));
+        self.passes(
+            filter,
+            label,
+            &ElementScope { id: &|| id.cloned(), ts, props: data.map(|data| &data.props) },
+        )
     }
 
-    fn passes(&self, filter: &Filter, label: LabelId, read: &dyn Fn(&str) -> Option<Value>) -> bool {
-        (filter.labels.is_empty()
-            || self.labels.text(label).is_some_and(|label| filter.labels.contains(label)))
-            && filter.conditions.iter().all(|condition| condition.holds(&ElementScope(read)))
+    fn passes(&self, filter: &CompiledFilter, label: LabelId, scope: &ElementScope<'_>) -> bool {
+        let labels = &filter.source.labels;
+        (labels.is_empty() || self.labels.text(label).is_some_and(|label| labels.contains(label)))
+            && filter.conditions.iter().all(|condition| condition.holds(scope))
     }
 
     /// Whether the pair is in the side as far as this end can tell, which is all but the far vertex.
@@ -127,15 +127,20 @@ impl GraphPartition {
     }
 }
 
-fn text_value(text: &Text) -> Value {
-    Value::Text(Arc::from(text.as_str()))
+struct ElementScope<'a> {
+    id: &'a dyn Fn() -> Option<Text>,
+    ts: Option<Cell<'static>>,
+    props: Option<&'a Props>,
 }
 
-struct ElementScope<'a>(&'a dyn Fn(&str) -> Option<Value>);
-
-impl Scope for ElementScope<'_> {
-    fn property(&self, _: Subject, key: &str) -> Value {
-        self.0(key).unwrap_or(Value::Null)
+impl Scope<Text> for ElementScope<'_> {
+    fn read(&self, key: &Text) -> Operand<'_> {
+        let built_in = match key.as_str() {
+            "id" => (self.id)().map(|id| Operand::Text(id.into_string().into())),
+            "ts" => self.ts.map(Operand::from),
+            _ => None,
+        };
+        built_in.or_else(|| Some(self.props?.get(key)?.as_cell().into())).unwrap_or(Operand::Null)
     }
 
     fn probe(&self, _: usize) -> bool {

@@ -73,7 +73,8 @@ impl PartitionSnapshot {
 mod tests {
     use super::super::adjacency::HalfEdge;
     use super::*;
-    use crate::graph::{EdgeData, Text, UNLABELLED};
+    use crate::cluster::worker::adjacency::EdgeData;
+    use crate::graph::{Text, UNLABELLED};
 
     #[test]
     fn the_edges_of_one_vertex_come_once_each_over_many_slices() {

@@ -67,14 +67,14 @@ impl Piece {
 }
 
 /// `","b":"` and then the id of `vertex`.
-struct Cell {
+struct VariablePiece {
     variable: Text,
     key_length: usize,
     vertex: VertexId,
     piece: Piece,
 }
 
-impl Cell {
+impl VariablePiece {
     fn new(column: usize, variable: &Text) -> Self {
         let mut piece = Piece::default();
         piece.rewrite(0, |out| {
@@ -119,7 +119,7 @@ fn write_origin(origin: Origin<'_>, out: &mut Vec<u8>) {
 #[derive(Default)]
 pub(crate) struct DeltaEncoder {
     head: Piece,
-    cells: Vec<Cell>,
+    cells: Vec<VariablePiece>,
     /// Ends in `\n`.
     tail: Piece,
     /// The length of the three together.
@@ -180,7 +180,8 @@ impl DeltaEncoder {
             out.extend_from_slice(b"}\n");
         });
         if !self.cells.iter().map(|cell| &cell.variable).eq(matches.variables) {
-            self.cells = matches.variables.iter().enumerate().map(|(at, name)| Cell::new(at, name)).collect();
+            self.cells =
+                matches.variables.iter().enumerate().map(|(at, name)| VariablePiece::new(at, name)).collect();
         }
         self.length = self.head.length + self.tail.length;
         for (cell, &vertex) in self.cells.iter_mut().zip(matches.rows) {

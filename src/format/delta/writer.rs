@@ -8,9 +8,7 @@ use super::{DeltaEncoder, SHORT, write_name, write_origin};
 use crate::format::json::write_json;
 use crate::graph::{Name, Names, VertexId};
 use crate::monitor::{Matches, Origin};
-
-/// Large enough to make writes rare, and small enough to stay in a core's cache.
-const BUFFER: usize = if cfg!(test) { 700 } else { 256 << 10 };
+use crate::tuning::tuning;
 
 /// Bytes that are copied at once.
 const STEP: usize = 64;
@@ -32,7 +30,13 @@ pub(crate) struct DeltaWriter<W> {
 
 impl<W: Write> DeltaWriter<W> {
     pub(crate) fn new(out: W) -> Self {
-        Self { out, encoder: DeltaEncoder::default(), buffer: vec![0; BUFFER], filled: 0, id: Vec::new() }
+        Self {
+            out,
+            encoder: DeltaEncoder::default(),
+            buffer: vec![0; tuning().output_buffer],
+            filled: 0,
+            id: Vec::new(),
+        }
     }
 
     pub(crate) fn matches(&mut self, matches: Matches<'_>) -> io::Result<()> {
@@ -120,7 +124,7 @@ impl<W: Write> DeltaWriter<W> {
     fn reserve(&mut self, room: usize) -> io::Result<()> {
         if self.filled + room > self.buffer.len() {
             self.flush()?;
-            self.buffer.resize(room.max(BUFFER), 0);
+            self.buffer.resize(room.max(tuning().output_buffer), 0);
         }
         Ok(())
     }

@@ -13,7 +13,9 @@ pub(crate) use write::write_event;
 pub(super) use write::{write_escaped, write_json};
 
 use super::lines::Lines;
-use super::{Batch, MAX_LINE, date, excerpt, parse_query, significant};
+use plain::vertex_label;
+
+use super::{InputBatch, MAX_LINE, date, excerpt, parse_query, significant};
 use crate::graph::{Props, Text, Timestamp};
 use crate::monitor::{EdgeFields, Op};
 use crate::{Error, Event};
@@ -53,19 +55,13 @@ fn from_bytes(json: &[u8]) -> Result<Event, Error> {
 }
 
 /// Parses the lines at hand until the batch is full.
-pub(super) fn parse_lines(lines: &mut Lines, batch: &mut Batch) {
+pub(super) fn parse_lines(lines: &mut Lines, batch: &mut InputBatch) {
     while !batch.is_full() {
-        let number = lines.number() + 1;
-        let plain = plain::scan(lines.at_hand()).and_then(|(members, length)| {
-            match batch.takes_terse().then(|| members.as_terse()).flatten() {
-                Some((adds, ids, label)) => batch.push_terse(adds, ids, label),
-                None => batch.push(number, members.into_event()?),
-            }
-            Some(length)
-        });
-        if let Some(length) = plain {
-            lines.consume(length, 1);
-            continue;
+        batch.at_line(lines.number() + 1);
+        let (bytes, count) = plain::push_lines(lines.at_hand(), batch.room(), &mut batch.events.mutations);
+        lines.consume(bytes, count);
+        if batch.is_full() {
+            return;
         }
         let Some((number, line)) = lines.next_line() else { return };
         if let Some(line) = significant(line).filter(|line| !line.starts_with("//")) {
@@ -77,7 +73,7 @@ pub(super) fn parse_lines(lines: &mut Lines, batch: &mut Batch) {
 /// The general path, which takes any JSON and words every error.
 pub(super) fn parse(text: &str) -> Result<Event, Error> {
     check_depth(text)?;
-    Fields::parse(text)?.event()
+    JsonFields::parse(text)?.event()
 }
 
 /// serde_json's own limit is another, and does not cover the values that it skips.
@@ -104,7 +100,7 @@ type Raw<'a> = Option<&'a RawValue>;
 
 #[derive(Deserialize)]
 #[serde(bound(deserialize = "'de: 'a"))]
-struct Fields<'a> {
+struct JsonFields<'a> {
     op: Raw<'a>,
     ts: Raw<'a>,
     src: Raw<'a>,
@@ -121,7 +117,7 @@ struct Fields<'a> {
     events: Raw<'a>,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> JsonFields<'a> {
     fn parse(text: &'a str) -> Result<Self, Error> {
         const ONE_A_LINE: &str = "each event must be one JSON object on one line";
         match text.trim_start().chars().next() {
@@ -202,7 +198,7 @@ impl<'a> Fields<'a> {
     fn batch(&self) -> Result<Vec<Event>, Error> {
         let members: Vec<&RawValue> = typed("events", self.events.ok_or_else(|| missing("events"))?)?;
         let member = |raw: &RawValue| {
-            let fields = Fields::parse(raw.get())?;
+            let fields = JsonFields::parse(raw.get())?;
             match required("op", fields.op)?.as_str() {
                 "batch" => Err(Error::new("batches do not nest")),
                 _ => fields.event(),
@@ -213,11 +209,6 @@ impl<'a> Fields<'a> {
         };
         members.into_iter().zip(1..).map(placed).collect()
     }
-}
-
-/// An empty label is no label.
-fn vertex_label(label: Option<Text>) -> Option<Text> {
-    label.filter(|label| !label.is_empty())
 }
 
 fn missing(key: &str) -> Error {

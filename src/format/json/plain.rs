@@ -6,21 +6,35 @@
 
 use smallvec::SmallVec;
 
-use super::vertex_label;
 use crate::Event;
 use crate::format::date;
-use crate::graph::{Name, Props, Text, Timestamp, Value};
+use crate::graph::{Cell, Mutations, Text, Timestamp};
 use crate::monitor::{EdgeFields, Op};
 
 /// The event on the first line of `text`, and that line's length with its `\n` if it has one.
 #[inline(always)]
 pub(in crate::format) fn parse(text: &str) -> Option<(Event, usize)> {
-    let (members, length) = scan(text)?;
-    Some((members.into_event()?, length))
+    let mut props = PropList::new();
+    let (members, length) = scan(text, &mut props)?;
+    Some((members.into_event(&props)?, length))
 }
 
+/// Pushes at most `room` lines, as far as they are plain. Returns their length, and how many they are.
+pub(super) fn push_lines(text: &str, room: usize, out: &mut Mutations) -> (usize, u64) {
+    let (mut at, mut props) = (0, PropList::new());
+    let mut push = || {
+        props.clear();
+        let (members, length) = scan(&text[at..], &mut props)?;
+        members.push(&props, out).map(|()| at += length)
+    };
+    let count = (0..room).map_while(|_| push()).count();
+    (at, count as u64)
+}
+
+type PropList<'a> = SmallVec<[(&'a str, Cell<'a>); 4]>;
+
 /// An object's members, as they stand in the text.
-pub(super) struct Members<'a> {
+struct Members<'a> {
     op: &'a str,
     src: Option<&'a str>,
     dst: Option<&'a str>,
@@ -29,15 +43,14 @@ pub(super) struct Members<'a> {
     src_label: Option<&'a str>,
     dst_label: Option<&'a str>,
     ts: Option<Timestamp>,
-    props: Option<Props>,
+    has_props: bool,
 }
 
-/// The first half of [`parse`].
 #[inline(always)]
-pub(super) fn scan(text: &str) -> Option<(Members<'_>, usize)> {
+fn scan<'a>(text: &'a str, props: &mut PropList<'a>) -> Option<(Members<'a>, usize)> {
     let mut scanner = Scanner { text, at: 0 };
     let (mut op, mut src, mut dst, mut id, mut label) = (None, None, None, None, None);
-    let (mut src_label, mut dst_label, mut ts, mut props) = (None, None, None, None);
+    let (mut src_label, mut dst_label, mut ts, mut has_props) = (None, None, None, false);
     scanner.expect(b'{')?;
     loop {
         scanner.peek()?;
@@ -57,10 +70,12 @@ pub(super) fn scan(text: &str) -> Option<(Members<'_>, usize)> {
                 "id" => id.replace(scanner.name()?).is_some(),
                 "src_label" => src_label.replace(scanner.name()?).is_some(),
                 "dst_label" => dst_label.replace(scanner.name()?).is_some(),
-                "props" => props.replace(scanner.aside(Scanner::props)?).is_some(),
+                "props" => scanner
+                    .aside(|scanner| scanner.props(props))
+                    .map(|()| std::mem::replace(&mut has_props, true))?,
                 "op" | "src" | "dst" | "label" | "ts" => return None,
                 "pattern" | "query" | "semantics" | "distinct" | "events" => return None,
-                _ => scanner.aside(Scanner::skip_scalar).map(|()| false)?,
+                _ => scanner.aside(Scanner::scalar).map(|_| false)?,
             }
         };
         if repeated {
@@ -73,26 +88,44 @@ pub(super) fn scan(text: &str) -> Option<(Members<'_>, usize)> {
     if scanner.peek().is_some() {
         scanner.expect(b'\n')?;
     }
-    Some((Members { op: op?, src, dst, id, label, src_label, dst_label, ts, props }, scanner.at))
+    Some((Members { op: op?, src, dst, id, label, src_label, dst_label, ts, has_props }, scanner.at))
 }
 
-impl<'a> Members<'a> {
-    /// As [`Event::as_terse`], without making the event.
+impl Members<'_> {
+    /// As [`Members::into_event`], without making the event.
     #[inline(always)]
-    pub(super) fn as_terse(&self) -> Option<(bool, [u32; 2], Option<&'a str>)> {
-        let Self { op, src, dst, label, id: None, src_label: None, dst_label: None, ts: None, props: None } =
-            *self
-        else {
-            return None;
+    fn push(self, props: &PropList<'_>, out: &mut Mutations) -> Option<()> {
+        let Self { op, src, dst, id, label, src_label, dst_label, ts, has_props } = self;
+        let (adds, is_edge) = match op {
+            "add_edge" => (true, true),
+            "remove_edge" => (false, true),
+            "add_vertex" => (true, false),
+            "remove_vertex" => (false, false),
+            _ => return None,
         };
-        let adds = op == "add_edge";
-        let ids = [Name::of(src?).number()?, Name::of(dst?).number()?];
-        (adds || op == "remove_edge").then_some((adds, ids, label))
+        if is_edge {
+            out.push_edge(adds, [src?, dst?], label);
+            out.set_id(id);
+            out.set_end_labels([src_label, dst_label].map(|label| vertex_label(label).filter(|_| adds)));
+        } else {
+            out.push_vertex(adds, id?, vertex_label(label).filter(|_| adds));
+        }
+        out.set_time(ts);
+        if has_props && adds {
+            out.begin_props();
+            for &(key, value) in props {
+                let key = out.key(key, is_edge);
+                out.push_prop(key, value);
+            }
+        }
+        Some(())
     }
 
     #[inline(always)]
-    pub(super) fn into_event(self) -> Option<Event> {
-        let Self { op, src, dst, id, label, src_label, dst_label, ts, props } = self;
+    fn into_event(self, props: &PropList<'_>) -> Option<Event> {
+        let Self { op, src, dst, id, label, src_label, dst_label, ts, has_props } = self;
+        let props =
+            has_props.then(|| props.iter().map(|(key, value)| (Text::new(key), value.to_value())).collect());
         let op = match op {
             "add_edge" => Op::AddEdge(EdgeFields {
                 src: Text::new(src?),
@@ -118,6 +151,12 @@ impl<'a> Members<'a> {
         };
         Some(Event { op, ts })
     }
+}
+
+/// An empty label is no label.
+#[inline(always)]
+pub(super) fn vertex_label<T: AsRef<str>>(label: Option<T>) -> Option<T> {
+    label.filter(|label| !label.as_ref().is_empty())
 }
 
 #[inline(always)]
@@ -225,7 +264,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn number(&mut self) -> Option<Value> {
+    fn number(&mut self) -> Option<Cell<'a>> {
         let start = self.at;
         let negative = self.peek()? == b'-';
         self.at += usize::from(negative);
@@ -233,11 +272,11 @@ impl<'a> Scanner<'a> {
         if self.text.as_bytes().get(self.at) == Some(&b'.') {
             self.at += 1;
             self.digits()?;
-            return self.text[start..self.at].parse().ok().filter(|x: &f64| x.is_finite()).map(Value::Float);
+            return self.text[start..self.at].parse().ok().filter(|x: &f64| x.is_finite()).map(Cell::Float);
         }
         let magnitude: i64 = whole.parse().ok()?;
         // To serde_json, `-0` is a float.
-        (!negative || magnitude != 0).then_some(Value::Int(if negative { -magnitude } else { magnitude }))
+        (!negative || magnitude != 0).then_some(Cell::Int(if negative { -magnitude } else { magnitude }))
     }
 
     #[inline(always)]
@@ -247,18 +286,18 @@ impl<'a> Scanner<'a> {
             return date::iso(self.string().filter(|text| text.contains(':'))?)?.ok();
         }
         match self.number()? {
-            Value::Int(ticks) => Some(Timestamp::Int(ticks)),
-            Value::Float(ticks) => Some(Timestamp::Float(ticks)),
+            Cell::Int(ticks) => Some(Timestamp::Int(ticks)),
+            Cell::Float(ticks) => Some(Timestamp::Float(ticks)),
             _ => None,
         }
     }
 
-    fn scalar(&mut self) -> Option<Value> {
+    fn scalar(&mut self) -> Option<Cell<'a>> {
         let (word, value) = match self.peek()? {
-            b'"' => return self.string().map(|text| Value::Text(text.into())),
-            b't' => ("true", Value::Bool(true)),
-            b'f' => ("false", Value::Bool(false)),
-            b'n' => ("null", Value::Null),
+            b'"' => return self.string().map(Cell::Text),
+            b't' => ("true", Cell::Bool(true)),
+            b'f' => ("false", Cell::Bool(false)),
+            b'n' => ("null", Cell::Null),
             _ => return self.number(),
         };
         self.text.as_bytes()[self.at..].starts_with(word.as_bytes()).then(|| {
@@ -267,18 +306,13 @@ impl<'a> Scanner<'a> {
         })
     }
 
-    fn skip_scalar(&mut self) -> Option<()> {
-        if self.peek()? == b'"' { self.string().map(drop) } else { self.scalar().map(drop) }
-    }
-
-    fn props(&mut self) -> Option<Props> {
+    fn props(&mut self, entries: &mut PropList<'a>) -> Option<()> {
         self.expect(b'{')?;
-        let mut entries = SmallVec::<[(Text, Value); 4]>::new();
         let mut more = self.expect(b'}').is_none();
         while more {
-            entries.push((Text::new(self.key()?), self.scalar()?));
+            entries.push((self.key()?, self.scalar()?));
             more = self.another_member()?;
         }
-        Some(entries.into_iter().collect())
+        Some(())
     }
 }

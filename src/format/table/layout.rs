@@ -37,16 +37,16 @@ pub(super) struct Layout {
 }
 
 /// A line that is not blank or a comment, and how many lines at hand come before it.
-type Row<'a> = (u64, &'a str);
+type SampleRow<'a> = (u64, &'a str);
 
-pub(super) fn rows(text: &str) -> impl Iterator<Item = Row<'_>> {
+pub(super) fn rows(text: &str) -> impl Iterator<Item = SampleRow<'_>> {
     let has_content = |line: &str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
     (0..).zip(text.split_inclusive('\n')).filter(move |(_, line)| significant(line).is_some_and(has_content))
 }
 
 /// Whether nothing at hand could be an event or a header, so that waiting for more delays nothing.
 pub(super) fn needs_more(text: &str, options: &ReadOptions) -> bool {
-    let is_one_word = |(_, line): Row<'_>| !line.trim().contains([',', ';', '|', ' ', '\t']);
+    let is_one_word = |(_, line): SampleRow<'_>| !line.trim().contains([',', ';', '|', ' ', '\t']);
     options.delimiter.is_none()
         && text.lines().nth(SAMPLE).is_none()
         && rows(text).all(|row| is_one_word(row) || declared_delimiter(row.1).is_some())
@@ -151,7 +151,7 @@ pub(super) fn detect(
 
 /// The first row that has the usual names, and the delimiter that shows it.
 fn find_header(
-    sample: &[Row<'_>],
+    sample: &[SampleRow<'_>],
     candidates: &mut [Fields],
     options: &ReadOptions,
 ) -> Option<(usize, usize)> {
@@ -162,7 +162,7 @@ fn find_header(
                 continue;
             }
             // A title may well have the words "from" and "to" in it.
-            let fits = |fields: &mut Fields, (_, line): &Row<'_>| fields.split(line).len() == width;
+            let fits = |fields: &mut Fields, (_, line): &SampleRow<'_>| fields.split(line).len() == width;
             let is_prose =
                 fields.delimiter() == Delimiter::Blanks && !fields.iter().take(2).all(columns::is_usual);
             let below = &sample[row + 1..];
@@ -175,7 +175,7 @@ fn find_header(
 }
 
 /// The delimiter that cuts the most rows in two or more.
-fn likeliest_delimiter(sample: &[Row<'_>], candidates: &mut [Fields]) -> usize {
+fn likeliest_delimiter(sample: &[SampleRow<'_>], candidates: &mut [Fields]) -> usize {
     let score =
         |fields: &mut Fields| sample.iter().filter(|(_, line)| is_well_cut(fields.split(line))).count();
     let scores: Vec<_> = candidates.iter_mut().map(score).collect();

@@ -11,14 +11,20 @@ use fields::Fields;
 use row::RowParser;
 
 use super::lines::Lines;
-use super::{Batch, MAX_LINE, ReadOptions, Rows, significant};
+use super::{Columns, InputBatch, MAX_LINE, ReadOptions, Rows, significant};
 use crate::Error;
 
 pub(super) const NEVER_CLOSES: &str = "a quote opens in this row and never closes";
 
-/// Refuses names that could not describe a table of edges.
-pub(super) fn check_columns(names: &[String]) -> Result<(), Error> {
-    Roles::named(names, Rows::Edges, &[]).map(drop)
+impl std::str::FromStr for Columns {
+    type Err = Error;
+
+    fn from_str(names: &str) -> Result<Self, Error> {
+        let names: Vec<_> = names.split(',').map(|name| name.trim().to_owned()).collect();
+        // Names that could not describe a table of edges are refused.
+        Roles::named(&names, Rows::Edges, &[])?;
+        Ok(Self(names))
+    }
 }
 
 pub(super) struct Table {
@@ -42,15 +48,22 @@ impl Table {
         &mut self,
         lines: &mut Lines,
         options: &ReadOptions,
-        batch: &mut Batch,
+        batch: &mut InputBatch,
     ) -> Result<(), (u64, Error)> {
         let (fields, parser) = match &mut self.body {
             Some(body) => body,
             None => self.body.insert(begin(lines, options, self.matrix_market, batch)?),
         };
-        while !batch.is_full()
-            && let Some((number, line)) = lines.next_line()
-        {
+        parser.begin_batch();
+        while !batch.is_full() {
+            let plain = (!fields.is_open()).then(|| fields.split_plain(lines.at_hand())).flatten();
+            // A lone field may be two that a space parts.
+            if let Some(length) = plain.filter(|_| fields.len() > 1) {
+                lines.consume(length, 1);
+                parser.push(fields, lines.number(), batch);
+                continue;
+            }
+            let Some((number, line)) = lines.next_line() else { break };
             if fields.is_open() {
                 fields.resume(line);
                 self.continuation.push_str(line);
@@ -92,7 +105,7 @@ fn begin(
     lines: &mut Lines,
     options: &ReadOptions,
     matrix_market: bool,
-    batch: &mut Batch,
+    batch: &mut InputBatch,
 ) -> Result<(Fields, RowParser), (u64, Error)> {
     while layout::needs_more(lines.at_hand(), options) && lines.look_further() {}
     let layout = layout::detect(lines.at_hand(), lines.number(), options, matrix_market)?;

@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use crate::Error;
 use crate::format::{DecimalMark, Delimiter, excerpt};
-use crate::graph::{Text, Value};
+use crate::graph::{Cell, Text, Value};
 
 /// Reads one table's numbers. `12,5` and `1,234.5` mean one thing only; `1,234` and `1.234` take
 /// their meaning from the flag, or else from the numbers of the first kind.
@@ -33,8 +33,34 @@ impl Numbers {
         readings
     }
 
+    /// The fast path of [`Numbers::parse`], for digits with at most a point that cannot group thousands.
+    #[inline(always)]
+    pub(super) fn parse_plain(&mut self, text: &str) -> Option<Cell<'static>> {
+        let (bytes, mut whole, mut digits) = (text.as_bytes(), 0i64, 0);
+        while let Some(digit @ 0..=9) = bytes.get(digits).map(|byte| byte.wrapping_sub(b'0')) {
+            (whole, digits) = (whole.wrapping_mul(10).wrapping_add(digit.into()), digits + 1);
+        }
+        match &bytes[digits..] {
+            _ if !(1..=18).contains(&digits) || (digits > 1 && bytes[0] == b'0') => None,
+            [] => Some(Cell::Int(whole)),
+            [b'.', fraction @ ..]
+                if !self.seen_comma
+                    && (1..=18).contains(&fraction.len())
+                    && fraction.len() != 3
+                    && fraction.iter().all(u8::is_ascii_digit) =>
+            {
+                self.seen_point = true;
+                text.parse().ok().map(Cell::Float)
+            }
+            _ => None,
+        }
+    }
+
     /// `None` if the text is not a number.
     pub(super) fn parse(&mut self, text: &str) -> Result<Option<Value>, Error> {
+        if matches!(text.as_bytes(), [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', b'-', ..]) {
+            return Ok(None);
+        }
         if !text.trim_start_matches(['+', '-']).starts_with('0')
             && let Ok(whole) = text.parse()
         {
@@ -65,6 +91,9 @@ pub(super) fn is_number(text: &str) -> bool {
 
 /// `$12.50`, `-$12.50` or `12,50 €` as its currency and its number.
 pub(super) fn split_currency(text: &str) -> Option<(char, Text)> {
+    if text.bytes().all(|byte| byte.is_ascii() && byte != b'$') {
+        return None;
+    }
     let (at, symbol) = text.char_indices().find(|&(_, c)| "$€£¥₹".contains(c))?;
     let (before, after) = (text[..at].trim(), text[at + symbol.len_utf8()..].trim());
     let amount = Text::from_iter([before, after]);
@@ -113,4 +142,31 @@ fn read(text: &str, mark: DecimalMark) -> Option<Value> {
     }
     plain.extend([".", fraction.unwrap_or(""), exponent]);
     plain.parse().ok().filter(|number: &f64| number.is_finite()).map(Value::Float)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_path_reads_and_learns_what_the_general_one_does() {
+        let (mut rng, mut taken) = (fastrand::Rng::with_seed(1), 0);
+        let pieces = ["0", "1", "25", "999", "123456789", ".", ".", ",", "-", "e"];
+        for _ in 0..20_000 {
+            let text: String = (0..rng.usize(..5)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+            let named = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)][rng.usize(..3)];
+            let delimiter = Delimiter::Byte([b',', b';'][rng.usize(..2)]);
+            let [mut fast, mut general] = [(); 2].map(|()| Numbers::new(named, delimiter));
+            if let Some(cell) = fast.parse_plain(&text) {
+                assert_eq!(general.parse(&text), Ok(Some(cell.to_value())), "{text}");
+                assert_eq!(
+                    (fast.seen_point, fast.seen_comma),
+                    (general.seen_point, general.seen_comma),
+                    "{text}"
+                );
+                taken += 1;
+            }
+        }
+        assert!(taken > 2000, "{taken}");
+    }
 }

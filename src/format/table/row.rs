@@ -5,10 +5,10 @@ use super::fields::Fields;
 use super::layout::Layout;
 use super::number::{self, Numbers};
 use crate::format::date::{self, Dates};
-use crate::format::{Batch, Delimiter, ReadOptions, Rows, excerpt};
-use crate::graph::{Props, Text, Timestamp, Value};
-use crate::monitor::{EdgeFields, Op};
-use crate::{Error, Event};
+use crate::format::{Delimiter, InputBatch, ReadOptions, Rows, excerpt};
+use crate::graph::{Cell, LabelId, Mutations, Timestamp, UNLABELLED, Value};
+
+use crate::Error;
 
 /// Something that may be a mistake in the file, or may be meant. Each is told once.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,6 +28,8 @@ struct Held {
     text: bool,
     /// The first one seen. Amounts in another would not compare with these, and stay text.
     currency: Option<char>,
+    /// Its key in the current batch, once it has one.
+    key: LabelId,
 }
 
 pub(super) struct RowParser {
@@ -90,6 +92,10 @@ impl RowParser {
         }
     }
 
+    pub(super) fn begin_batch(&mut self) {
+        self.cells.held.iter_mut().for_each(|held| held.key = UNLABELLED);
+    }
+
     /// Edge lists that were edited by hand mix tabs and spaces.
     pub(super) fn mend_spacing(&self, fields: &mut Fields, line: &str) {
         if fields.len() == 1 && fields.delimiter() == Delimiter::Byte(b'\t') && self.named.is_none() {
@@ -100,14 +106,19 @@ impl RowParser {
         }
     }
 
-    pub(super) fn push(&mut self, fields: &Fields, line: u64, batch: &mut Batch) {
+    pub(super) fn push(&mut self, fields: &Fields, line: u64, batch: &mut InputBatch) {
         let filled = fields.filled();
         // Joining files repeats the header.
-        let is_header = |header: &Vec<String>| fields.iter().eq(header.iter().map(String::as_str));
+        let is_header = |header: &Vec<String>| {
+            header.first().is_some_and(|first| first == fields.get(0))
+                && fields.iter().eq(header.iter().map(String::as_str))
+        };
         if filled == 0 || self.header.as_ref().is_some_and(is_header) {
             return;
         }
-        let parsed = self.check_width(fields, filled).and_then(|()| self.event(fields));
+        batch.at_line(line);
+        let (before, out) = (batch.events.mutations.len(), &mut batch.events.mutations);
+        let parsed = self.check_width(fields, filled).and_then(|()| self.push_event(fields, out));
         let parsed = parsed.map_err(|cause| match (self.has_data, &self.header, self.rows) {
             (false, None, Rows::Edges) if self.named.is_none() || filled < 2 => {
                 Error::new(format!("{cause}; if this is a title, --skip-lines {line} passes over it"))
@@ -118,9 +129,12 @@ impl RowParser {
             _ => cause,
         });
         self.has_data |= parsed.is_ok();
-        batch.push_parsed(line, parsed);
-        for warning in self.cells.warnings.drain(..) {
-            batch.warn(line, warning);
+        if let Err(cause) = parsed {
+            batch.events.mutations.truncate(before);
+            batch.push_parsed(line, Err(cause));
+        }
+        if !self.cells.warnings.is_empty() {
+            self.cells.warnings.drain(..).for_each(|warning| batch.warn(line, warning));
         }
     }
 
@@ -156,46 +170,46 @@ impl RowParser {
         Ok(())
     }
 
-    fn event(&mut self, fields: &Fields) -> Result<Event, Error> {
+    /// After an error, the caller takes back what was pushed.
+    #[inline(always)]
+    fn push_event(&mut self, fields: &Fields, out: &mut Mutations) -> Result<(), Error> {
         let roles = &self.roles;
         let cell = |column: Option<usize>| column.map(|at| fields.get(at)).filter(|text| !text.is_empty());
-        let name = |column| cell(column).map(Text::new);
-        let required = |column: Option<usize>, role: &str| {
-            name(column).ok_or_else(|| {
-                let row = fields.iter().take(16).collect::<Vec<_>>().join(" | ");
-                Error::new(format!("the row {} has no {role}", excerpt(&row)))
-            })
-        };
+
+        let required = |column: Option<usize>, role: &str| cell(column).ok_or_else(|| lacks(fields, role));
         if self.rows == Rows::Vertices {
             let id = required(Some(roles.src), "id")?;
             if fields.len() < 2 {
                 required(roles.label, "label")?;
             }
-            self.cells.check_id(&id);
-            let props = self.cells.props(roles, fields)?;
-            return Ok(Op::AddVertex { id, label: name(roles.label), props }.into());
+            self.cells.check_id(id);
+            out.push_vertex(true, id, cell(roles.label));
+            return self.cells.push_props(roles, fields, false, out);
         }
-        let mut edge = EdgeFields {
-            src: required(Some(roles.src), "src")?,
-            dst: required(roles.dst, "dst")?,
-            label: name(roles.label),
-            id: name(roles.id),
-            ..EdgeFields::default()
-        };
-        [&edge.src, &edge.dst].into_iter().for_each(|id| self.cells.check_id(id));
+        let ends = [required(Some(roles.src), "src")?, required(roles.dst, "dst")?];
+        ends.into_iter().for_each(|id| self.cells.check_id(id));
         let ts = cell(roles.ts).map(|text| self.cells.time(text)).transpose()?;
-        if cell(roles.op).map(removes).transpose()? == Some(true) {
-            return Ok(Event { op: Op::RemoveEdge(edge), ts });
+        let adds = cell(roles.op).map(removes).transpose()? != Some(true);
+        out.push_edge(adds, ends, cell(roles.label));
+        out.set_id(cell(roles.id));
+        out.set_time(ts);
+        if !adds {
+            return Ok(());
         }
         if let Some(named) = self.named.filter(|&named| fields.len() < named) {
             self.cells.doubt(Doubt::ShortRow, || {
                 format!("the row has {} fields, not {named}; the last ones are taken as empty", fields.len())
             });
         }
-        (edge.src_label, edge.dst_label) = (name(roles.src_label), name(roles.dst_label));
-        edge.props = self.cells.props(roles, fields)?;
-        Ok(Event { op: Op::AddEdge(edge), ts })
+        out.set_end_labels([cell(roles.src_label), cell(roles.dst_label)]);
+        self.cells.push_props(roles, fields, true, out)
     }
+}
+
+#[cold]
+fn lacks(fields: &Fields, role: &str) -> Error {
+    let row = fields.iter().take(16).collect::<Vec<_>>().join(" | ");
+    Error::new(format!("the row {} has no {role}", excerpt(&row)))
 }
 
 fn removes(op: &str) -> Result<bool, Error> {
@@ -238,7 +252,16 @@ impl Cells {
         Ok(number)
     }
 
+    #[inline(always)]
     fn time(&mut self, text: &str) -> Result<Timestamp, Error> {
+        match self.has_times.then(|| self.numbers.parse_plain(text)) {
+            Some(Some(Cell::Int(ticks))) => Ok(Timestamp::Int(ticks)),
+            Some(Some(Cell::Float(ticks))) => Ok(Timestamp::Float(ticks)),
+            _ => self.any_time(text),
+        }
+    }
+
+    fn any_time(&mut self, text: &str) -> Result<Timestamp, Error> {
         let is_first = !std::mem::replace(&mut self.has_times, true);
         let (ts, resembles) = match self.number(text)? {
             Some(Value::Int(ticks)) => {
@@ -263,20 +286,36 @@ impl Cells {
         Ok(ts)
     }
 
-    /// `None` for a table with no properties, whose rows leave those of an edge as they are.
-    fn props(&mut self, roles: &Roles, fields: &Fields) -> Result<Option<Props>, Error> {
-        if roles.properties.is_empty() {
-            return Ok(None);
+    /// The rows of a table with no properties leave those of an edge as they are.
+    #[inline(always)]
+    fn push_props(
+        &mut self,
+        roles: &Roles,
+        fields: &Fields,
+        of_edge: bool,
+        out: &mut Mutations,
+    ) -> Result<(), Error> {
+        if !roles.properties.is_empty() {
+            out.begin_props();
         }
-        let cells = roles.properties.iter().enumerate().take_while(|(_, (column, _))| *column < fields.len());
-        cells
-            .filter(|(_, (column, _))| !fields.get(*column).is_empty())
-            .map(|(index, (column, key))| Ok((key.clone(), self.value(index, key, fields.get(*column))?)))
-            .collect::<Result<_, _>>()
-            .map(Some)
+        for (index, (column, key)) in
+            roles.properties.iter().enumerate().take_while(|(_, (column, _))| *column < fields.len())
+        {
+            let text = fields.get(*column);
+            let value = match self.numbers.parse_plain(text) {
+                Some(number) if self.held[index].numbers => number,
+                _ if text.is_empty() => continue,
+                _ => self.value(index, key, text)?,
+            };
+            if self.held[index].key == UNLABELLED {
+                self.held[index].key = out.key(key, of_edge);
+            }
+            out.push_prop(self.held[index].key, value);
+        }
+        Ok(())
     }
 
-    fn value(&mut self, column: usize, key: &str, text: &str) -> Result<Value, Error> {
+    fn value<'a>(&mut self, column: usize, key: &str, text: &'a str) -> Result<Cell<'a>, Error> {
         let money = number::split_currency(text);
         let money = money.filter(|&(symbol, _)| *self.held[column].currency.get_or_insert(symbol) == symbol);
         let number = self.number(money.as_ref().map_or(text, |(_, amount)| amount));
@@ -304,10 +343,11 @@ impl Cells {
             });
         }
         Ok(match number {
-            Some(number) => number,
-            None if text.eq_ignore_ascii_case("true") => Value::Bool(true),
-            None if text.eq_ignore_ascii_case("false") => Value::Bool(false),
-            None => Value::Text(text.into()),
+            Some(Value::Int(number)) => Cell::Int(number),
+            Some(Value::Float(number)) => Cell::Float(number),
+            _ if text.eq_ignore_ascii_case("true") => Cell::Bool(true),
+            _ if text.eq_ignore_ascii_case("false") => Cell::Bool(false),
+            _ => Cell::Text(text),
         })
     }
 }

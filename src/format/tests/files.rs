@@ -3,7 +3,7 @@
 use std::io::{self, Read, Write};
 
 use super::*;
-use crate::format::{Batch, MAX_LINE, Reader};
+use crate::format::{InputBatch, MAX_LINE, Reader};
 
 const FORMS: [&str; 3] = [
     "{\"op\":\"add_edge\",\"src\":\"zoë\",\"dst\":\"€\"}\n\n{\"op\":\"add_edge\",\"src\":\"007\",\"dst\":7}\n",
@@ -105,9 +105,9 @@ fn a_line_may_be_16_mib_and_no_longer() {
 #[test]
 fn a_line_with_no_end_is_refused_without_waiting_for_one() {
     let (mut reader, mut batch) =
-        (Reader::new("in", io::repeat(b'x'), ReadOptions::default()), Batch::default());
+        (Reader::new("in", io::repeat(b'x'), ReadOptions::default()), InputBatch::default());
     assert_eq!((reader.format(), reader.read(&mut batch)), (Ok(None), Ok(true)));
-    assert!(matches!(&batch.events[..], [Event { op: Op::Malformed(_), .. }]));
+    assert!(matches!(&batch.events.to_events()[..], [Event { op: Op::Malformed(_), .. }]));
 }
 
 #[test]
@@ -121,9 +121,9 @@ fn an_event_is_handed_over_without_another_read() {
     let json = "{\"op\":\"add_edge\",\"src\":1,\"dst\":2}\n";
     for text in ["1 2\n", "1,2\r", "e 1 2\n", json, "# note\nsrc,dst\n1,2\n"] {
         let mut reader = Reader::new("in", text.as_bytes().chain(Silent), ReadOptions::default());
-        let mut batch = Batch::default();
+        let mut batch = InputBatch::default();
         assert!(reader.format().unwrap().is_some() && reader.read(&mut batch).unwrap());
-        assert_eq!(batch.events, [edge("1", "2")]);
+        assert_eq!(batch.events.to_events(), [edge("1", "2")]);
     }
 }
 
@@ -135,10 +135,10 @@ fn long_inputs_lose_nothing_between_chunks_and_batches() {
     file.write_all(ids().map(|(src, dst)| format!("e {src} {dst}\r\n")).collect::<String>().as_bytes())
         .unwrap();
     let mut reader = Reader::open(file.path(), ReadOptions::default()).unwrap();
-    let (mut batch, mut events) = (Batch::default(), Vec::new());
+    let (mut batch, mut events) = (InputBatch::default(), Vec::new());
     while reader.read(&mut batch).unwrap() {
         assert!(batch.events.len() <= 2048 && batch.place(0).ends_with(&format!(":{}", events.len() + 1)));
-        events.append(&mut batch.events);
+        events.append(&mut batch.events.to_events());
     }
     assert!(events == expected);
     assert_eq!(Some(batch.position), reader.size());

@@ -6,16 +6,16 @@ mod json;
 mod tables;
 mod values;
 
-use super::checks::{self, Outcome};
-use super::{Batch, ReadOptions, Reader, parse_query};
+use super::checks::{self, ReadOutcome};
+use super::{ReadOptions, parse_query};
 use crate::Event;
 use crate::monitor::Op;
 
-fn read_with(bytes: impl AsRef<[u8]>, options: ReadOptions) -> Outcome {
+fn read_with(bytes: impl AsRef<[u8]>, options: ReadOptions) -> ReadOutcome {
     checks::read_in_steps(bytes.as_ref(), usize::MAX, options)
 }
 
-fn read(bytes: impl AsRef<[u8]>) -> Outcome {
+fn read(bytes: impl AsRef<[u8]>) -> ReadOutcome {
     read_with(bytes, ReadOptions::default())
 }
 
@@ -32,7 +32,7 @@ fn edge(src: &str, dst: &str) -> Event {
     edge_with(src, dst, "")
 }
 
-impl Outcome {
+impl ReadOutcome {
     /// The events that could be read.
     fn good(&self) -> Vec<Event> {
         let events = self.events.iter().map(|(_, event)| event.clone());
@@ -148,24 +148,6 @@ fn lines_that_are_nearly_terse_read_as_they_do_in_general() {
         }
         checks::graph_lines(graph.as_bytes());
         checks::json_lines(json.as_bytes());
-    }
-}
-
-#[test]
-fn numeric_edges_come_terse_up_to_the_first_other_event() {
-    let json = r#"{"op":"remove_edge","src":1,"dst":"2"}"#;
-    for text in [
-        "e 1 2 x\n-e 1 2\ne 1 a\ne 1 2\n".to_owned(),
-        format!("{json}\n{json}\n{{\"op\":\"tick\"}}\n{json}\n"),
-        "1 2\n2 3\n3 a\n4 5\n".to_owned(),
-    ] {
-        let (mut reader, mut batch) =
-            (Reader::new("in", std::io::Cursor::new(text), ReadOptions::default()), Batch::default());
-        reader.allow_terse();
-        let sizes = std::iter::from_fn(|| {
-            reader.read(&mut batch).unwrap().then(|| (batch.terse.len(), batch.events.len()))
-        });
-        assert_eq!(sizes.collect::<Vec<_>>(), [(1, 0), (1, 2)]);
     }
 }
 

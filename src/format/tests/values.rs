@@ -2,16 +2,16 @@
 
 use super::*;
 
-fn column(name: &str, cells: &[&str], options: ReadOptions) -> Outcome {
+fn column(name: &str, cells: &[&str], options: ReadOptions) -> ReadOutcome {
     let rows: String = cells.iter().map(|cell| format!("a\tb\t{cell}\n")).collect();
     read_with(format!("src\tdst\t{name}\n{rows}"), options)
 }
 
-fn values(cells: &[&str]) -> Outcome {
+fn values(cells: &[&str]) -> ReadOutcome {
     column("w", cells, ReadOptions::default())
 }
 
-fn times(cells: &[&str]) -> Outcome {
+fn times(cells: &[&str]) -> ReadOutcome {
     column("ts", cells, ReadOptions::default())
 }
 

@@ -1,27 +1,29 @@
 //! The caches hold what a fresh build would, and only the work that a change calls for is done.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 
 use super::model::World;
-use super::{Log, in_both_forms, monitor, put, run};
+use super::{Log, monitor, put, run};
 use crate::cache::{Class, Side, Span};
 use crate::monitor::{Initial, Op, Settings};
 use crate::{Error, Event, Monitor};
 
 fn assert_as_if_new(monitor: &Monitor) {
-    let (graph, caches) = (&monitor.intake.graph, &monitor.caches);
+    let (graph, caches) = (&monitor.graph, &monitor.caches);
     let (adjacency, classes) = (&caches.contents.adjacency, &caches.contents.classes);
     let snapshot = monitor.snapshot();
-    let mut fresh = Monitor::new(monitor.intake.settings.clone());
+    let mut fresh = Monitor::new(monitor.admission.settings.clone());
     fresh.load(&snapshot.events().collect::<Vec<_>>()).unwrap();
     fresh.end_loading();
     assert_eq!(fresh.status().edges, monitor.status().edges);
     let (mut links, mut class_ids) = (Vec::new(), Vec::new());
-    for (name, slot, watch) in monitor.watches.iter() {
-        let matcher = watch.matcher().unwrap();
+    for (name, slot, registered) in monitor.registry.iter() {
+        let matcher = registered.matcher().unwrap();
         for &link in &matcher.links {
             let key = caches.catalog.key(link);
-            let built = fresh.caches.acquire(key.clone(), &mut fresh.intake.graph);
+            let built = fresh.caches.acquire(key.clone(), &mut fresh.graph);
             let sides = [
                 (Side::forward(link), built),
                 (
@@ -31,10 +33,8 @@ fn assert_as_if_new(monitor: &Monitor) {
             ];
             for (own, built) in sides.into_iter().take(if key.span == Span::Vertices { 1 } else { 2 }) {
                 let pairs = |monitor: &Monitor, side| {
-                    let (name, side) = (
-                        |v| monitor.intake.graph.names.get(v).to_text(),
-                        &monitor.caches.contents.adjacency[side],
-                    );
+                    let (name, side) =
+                        (|v| monitor.graph.names.get(v).to_text(), &monitor.caches.contents.adjacency[side]);
                     let mut pairs: Vec<_> = side
                         .lists()
                         .iter()
@@ -53,13 +53,16 @@ fn assert_as_if_new(monitor: &Monitor) {
             );
             assert!(own.candidates.iter().eq(built.candidates.iter()) && own.len == built.len);
             for (branch, (vertex, _)) in
-                (0..own.branches.len()).flat_map(|b| graph.vertices().map(move |v| (b, v)))
+                (0..own.branches.len()).flat_map(|b| graph.store.vertices.iter().map(move |v| (b, v)))
             {
                 assert_eq!(own.support(branch, vertex, adjacency), built.support(branch, vertex, adjacency));
             }
         }
-        let ledger = &monitor.books.ledgers[slot];
-        assert!(ledger.cached_matches().is_none_or(|cached| Some(cached) == ledger.totals.live), "{name}");
+        let pattern_stats = &monitor.stats.patterns[slot];
+        assert!(
+            pattern_stats.cached_matches().is_none_or(|cached| Some(cached) == pattern_stats.totals.live),
+            "{name}"
+        );
         links.extend(&matcher.links);
         class_ids.extend(matcher.tree.classes.iter().flatten());
     }
@@ -137,7 +140,7 @@ fn a_data_event_refreshes_classes_only_as_far_as_candidates_flip() {
     let mut monitor = spider();
     let mut refreshes = |event| {
         let total = |monitor: &Monitor| {
-            let tree = &monitor.watches.named("spider").unwrap().matcher().unwrap().tree;
+            let tree = &monitor.registry.named("spider").unwrap().matcher().unwrap().tree;
             tree.classes
                 .iter()
                 .flatten()
@@ -217,19 +220,16 @@ fn loading_in_bulk_gives_the_graph_that_streaming_gives() {
         let events: Vec<Event> = (0..300).map(event).collect();
         let (mut loaded, mut streamed) = (Monitor::new(settings.clone()), monitor(settings));
         for events in events.chunks(70) {
-            if seed % 2 == 0 {
-                loaded.load(events).unwrap();
-                continue;
-            }
-            in_both_forms(events, |terse, rest| {
-                loaded.load_terse(terse);
-                loaded.load(rest).unwrap();
-            });
+            loaded.load(events).unwrap();
         }
         loaded.end_loading();
         run(&mut streamed, &events);
-        let contents =
-            |monitor: &Monitor| (monitor.status().edges, monitor.snapshot().events().collect::<Vec<_>>());
+        let contents = |monitor: &Monitor| {
+            (
+                monitor.status().edges,
+                BTreeSet::from_iter(monitor.snapshot().events().map(|event| format!("{event:?}"))),
+            )
+        };
         assert!(contents(&loaded) == contents(&streamed), "seed {seed}");
     }
 }

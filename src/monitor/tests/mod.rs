@@ -1,20 +1,21 @@
 //! The engine with every threshold turned down, so that small inputs take every path.
 
-mod bare;
 mod caches;
 mod limits;
 mod model;
+mod parallel;
+mod replicas;
 mod streams;
 
 use std::collections::BTreeMap;
 
-use super::{Initial, Matches, Origin, Settings, Sign, Sink, Terse};
+use super::{Initial, Matches, Origin, Settings, Sign, Sink};
 use crate::{Error, Event, Monitor};
 
 /// All that a sink is told.
 #[derive(Default)]
 struct Log {
-    deltas: Vec<(u64, String, Sign, model::Binding)>,
+    deltas: Vec<(u64, String, Sign, model::NamedBinding)>,
     /// Removed and added, by event and pattern.
     counts: BTreeMap<(u64, String), [u64; 2]>,
     rejected: Vec<String>,
@@ -65,18 +66,4 @@ fn run(monitor: &mut Monitor, events: &[Event]) -> Log {
 
 fn put(name: &str, query: &str) -> Event {
     Event::put_pattern(name, query.parse().unwrap())
-}
-
-/// Hands the events over as a reader would: as many as can be terse, then some that are not, and so on.
-fn in_both_forms(mut events: &[Event], mut take: impl FnMut(&Terse, &[Event])) {
-    while !events.is_empty() {
-        let mut terse = Terse::default();
-        for (adds, ids, label) in events.iter().map_while(Event::as_terse) {
-            let label = terse.label(label);
-            terse.push(adds, ids, label);
-        }
-        let rest;
-        (rest, events) = events[terse.len()..].split_at((events.len() - terse.len()).min(2));
-        take(&terse, rest);
-    }
 }

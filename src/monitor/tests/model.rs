@@ -11,8 +11,8 @@ use serde_json::json;
 use crate::Event;
 
 /// Variable names and vertex ids, in name order.
-pub(super) type Binding = Vec<(String, String)>;
-pub(super) type Results = BTreeSet<(String, Binding)>;
+pub(super) type NamedBinding = Vec<(String, String)>;
+pub(super) type Results = BTreeSet<(String, NamedBinding)>;
 
 #[derive(Clone, Debug)]
 pub(super) struct Sketch {
@@ -174,7 +174,7 @@ impl World {
             let spell = |row: &Vec<(char, usize)>| {
                 row.iter().map(|(v, id)| (v.to_string(), id.to_string())).collect()
             };
-            let mut bindings: Vec<(Binding, _)> = rows.iter().map(|row| (spell(row), row)).collect();
+            let mut bindings: Vec<(NamedBinding, _)> = rows.iter().map(|row| (spell(row), row)).collect();
             bindings.sort();
             let mut occurrences = BTreeSet::new();
             bindings.retain(|(_, row)| !sketch.distinct || occurrences.insert(self.occurrence(sketch, row)));

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::model::{Results, World};
-use super::{Log, in_both_forms, monitor, put, run};
+use super::{Log, monitor, put, run};
 use crate::Event;
 use crate::monitor::{Detail, Settings, Sign};
 use crate::search::Kernel;
@@ -65,11 +65,7 @@ fn check(
     monitor.backends.cpu.use_kernel(kernel);
     let mut log = Log::default();
     for events in case.events.chunks(batch) {
-        if seed.is_multiple_of(2) {
-            monitor.process(events, &mut log).unwrap();
-        } else {
-            in_both_forms(events, |terse, rest| monitor.process_beside(terse, rest, None, &mut log).unwrap());
-        }
+        monitor.process(events, &mut log).unwrap();
         assert!(monitor.status().final_match_bytes <= match_cache as u64);
     }
     let place =

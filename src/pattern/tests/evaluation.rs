@@ -1,18 +1,18 @@
 use super::parse;
-use crate::graph::Value;
-use crate::pattern::{Scope, Subject};
+use crate::graph::{Text, Value};
+use crate::pattern::{Expression, Operand, Scope};
 
 struct Sample;
 
-impl Scope for Sample {
-    fn property(&self, _: Subject, key: &str) -> Value {
-        match key {
-            "id" => Value::Text("7".into()),
-            "n" => Value::Int(7),
-            "name" => Value::Text("Zoë Ann".into()),
-            "flag" => Value::Bool(true),
-            "list" => Value::List([Value::Int(7), Value::Text("x".into())].into()),
-            _ => Value::Null,
+impl Scope<Text> for Sample {
+    fn read(&self, key: &Text) -> Operand<'_> {
+        match key.as_str() {
+            "id" => Operand::Text("7".into()),
+            "n" => Operand::Int(7),
+            "name" => Operand::Text("Zoë Ann".into()),
+            "flag" => Operand::Bool(true),
+            "list" => Operand::List(vec![Value::Int(7), Value::Text("x".into())].into()),
+            _ => Operand::Null,
         }
     }
 
@@ -23,7 +23,12 @@ impl Scope for Sample {
 
 fn holds(condition: &str) -> bool {
     let query = parse(&format!("(a) WHERE {condition}"));
-    query.variables[0].filter.conditions.iter().chain(&query.joint).all(|condition| condition.holds(&Sample))
+    query.variables[0]
+        .filter
+        .conditions
+        .iter()
+        .chain(&query.joint)
+        .all(|condition| Expression::compile(condition, |_, key| Text::new(key)).holds(&Sample))
 }
 
 fn assert_all(expected: Option<bool>, conditions: &[&str]) {
@@ -103,5 +108,8 @@ fn an_id_equals_the_number_that_spells_it() {
         &["a.id = 7", "a.id = '7'", "a.n = a.id", "a.id IN [6, 7]", "a.id IN a.list", "a.id <> 8"],
     );
     assert_all(Some(false), &["a.id = '007'", "a.n = '7'"]);
-    assert!(parse("(a {id: 7})").variables[0].filter.conditions[0].holds(&Sample));
+    assert!(
+        Expression::compile(&parse("(a {id: 7})").variables[0].filter.conditions[0], |_, key| Text::new(key))
+            .holds(&Sample)
+    );
 }

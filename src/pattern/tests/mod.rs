@@ -1,5 +1,6 @@
 //! Tests of the pattern language.
 
+mod bounds;
 mod edits;
 mod evaluation;
 mod symmetry;

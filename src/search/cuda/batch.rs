@@ -6,8 +6,8 @@ use super::order::{HostTests, Order};
 use crate::cache::{Adjacency, Side};
 use crate::graph::VertexId;
 use crate::pattern::MAX_VARIABLES;
-use crate::search::job::{Job, Leash};
 use crate::search::shape::Shape;
+use crate::search::{cancellation::Cancellation, job::Job};
 
 /// One job, or several of one entry and with one row each. Each given row is a *start*.
 pub(in crate::search) struct Batch<'a> {
@@ -20,12 +20,12 @@ pub(in crate::search) struct Batch<'a> {
 
 impl<'a> Batch<'a> {
     pub(super) fn new(jobs: Vec<Job<'a>>, adjacency: &Adjacency) -> Self {
-        let order = Order::new(&jobs[0].scene.program.shape, &jobs[0].entry.given, adjacency);
+        let order = Order::new(&jobs[0].context.program.shape, &jobs[0].entry.given, adjacency);
         Self { pairs: jobs.iter().map(|job| order.pairs(job, adjacency)).sum(), order, jobs }
     }
 
     pub(super) fn shape(&self) -> &'a Shape {
-        &self.jobs[0].scene.program.shape
+        &self.jobs[0].context.program.shape
     }
 
     /// How many variables are given.
@@ -57,7 +57,7 @@ impl<'a> Batch<'a> {
             rows.extend_from_slice(&job.rows()[(start - index) * self.given()..][..self.given()]);
             self.order.bind(&rows[at..], &mut bound);
             let agree = job.entry.probes.iter().all(|&(index, c)| {
-                adjacency[c.side].holds(bound[c.from], bound[c.to], job.moments.of(index)) == c.present
+                adjacency[c.side].holds(bound[c.from], bound[c.to], job.versions.of(index)) == c.present
             });
             if !(agree && self.order.host.pass(job, &bound)) {
                 rows.truncate(at);
@@ -83,25 +83,25 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Holds a batch to its leash. It runs only while the device searches: not during uploads of the
+/// Holds a batch to its cancellation. It runs only while the device searches: not during uploads of the
 /// links, and not while matches are being consumed.
-pub(super) struct Clock<'a> {
-    /// The last job's, which is the first to be called off.
-    leash: Option<Leash<'a>>,
+pub(super) struct SearchClock<'a> {
+    /// The last job's, which is the first to be cancelled.
+    cancellation: Option<Cancellation<'a>>,
     /// Several jobs that overrun together are only stopped, as none of them may be to blame.
     is_alone: bool,
     spent: Duration,
     running: Option<Instant>,
 }
 
-impl<'a> Clock<'a> {
+impl<'a> SearchClock<'a> {
     pub(super) fn new(batch: &Batch<'a>) -> Self {
-        let leash = batch.jobs.last().and_then(|job| job.scene.leash);
-        Self { leash, is_alone: batch.jobs.len() == 1, spent: Duration::ZERO, running: None }
+        let cancellation = batch.jobs.last().and_then(|job| job.context.cancellation);
+        Self { cancellation, is_alone: batch.jobs.len() == 1, spent: Duration::ZERO, running: None }
     }
 
     pub(super) fn resume(&mut self) {
-        self.running = self.leash.and_then(|leash| leash.time).map(|_| Instant::now());
+        self.running = self.cancellation.and_then(|cancellation| cancellation.time).map(|_| Instant::now());
     }
 
     /// Returns the time so far, which is measured only under a time limit.
@@ -111,12 +111,12 @@ impl<'a> Clock<'a> {
     }
 
     pub(super) fn allows_more(&mut self) -> bool {
-        let Some(leash) = self.leash else { return true };
-        let is_late = leash.time.is_some_and(|limit| self.pause() > limit);
+        let Some(cancellation) = self.cancellation else { return true };
+        let is_late = cancellation.time.is_some_and(|limit| self.pause() > limit);
         self.resume();
         if is_late && self.is_alone {
-            leash.call_off();
+            cancellation.cancel();
         }
-        !is_late && !leash.is_called_off()
+        !is_late && !cancellation.is_cancelled()
     }
 }

@@ -5,17 +5,17 @@ use std::time::Instant;
 
 use super::batch::Batch;
 use super::cost::{Goal, Rates, cpu_effort};
-use super::delivery::Delivery;
+use super::delivery::DeviceDelivery;
 use super::driver::{Fault, Gpu};
 use super::session::Session;
-use crate::cache::{Caches, Change, Contents, Effect, Side};
-use crate::graph::{EdgeFields, Graph, TimeUnit, VertexId};
+use crate::cache::{Caches, Change, Contents, Effect, GraphReader, Round, Side};
+use crate::graph::{BARE, Graph, LATEST, Mutations, TimeUnit, UNLABELLED, VertexId};
 use crate::pattern::Pattern;
-use crate::search::job::{Job, Scene, Share};
+use crate::search::job::{Job, Share, Trigger};
 use crate::search::searcher::Scratch;
 use crate::search::{Constraint, Kernel, Matcher};
 
-/// It has a class, rivals and a non-tree edge.
+/// It has a class, injectivity constraints and a non-tree edge.
 const PATTERN: &str = "(a)-->(b)-->(c)-->(d)-->(a)";
 const WIDTH: usize = 4;
 const VERTICES: u32 = 1024;
@@ -27,13 +27,13 @@ pub(super) fn calibrate(gpu: &Arc<Gpu>) -> Result<Rates, Fault> {
     let (mut graph, mut caches) = (random_graph(), Caches::default());
     let pattern = Pattern::parse(PATTERN).expect("the pattern is a valid one");
     let matcher = Matcher::acquire(&pattern, None, &mut graph, &mut caches);
-    let (program, verifier) = (&matcher.listing, &matcher.verifier);
-    let scene = Scene { program, verifier, view: graph.now(), within: None, leash: None };
+    let program = &matcher.listing;
+    let context = matcher.context(program, GraphReader { names: &graph.names, elements: None }, LATEST);
     let mut trial = Trial { session: Session::new(gpu), scratch: Scratch::new(Kernel::default()) };
 
     let contents = &caches.contents;
     let (entry, vertices) = program.root(contents, None);
-    let job = Job::from_rows(scene, &entry, &vertices);
+    let job = Job::from_rows(context, &entry, &vertices);
     let rates = trial.time(job, contents)?;
     let rows = trial.check_listing(job, contents)?;
     trial.check_sifting(&rows, Constraint { from: 0, to: 2, ..program.shape.constraints[0] }, contents)?;
@@ -41,12 +41,16 @@ pub(super) fn calibrate(gpu: &Arc<Gpu>) -> Result<Rates, Fault> {
     let (link, seed) = (matcher.links[0], &program.seeds(0)[0]);
     let lists = contents.adjacency[Side::forward(link)].lists().iter();
     let pairs = lists.flat_map(|(v, list)| list.iter().map(move |w| (v, w))).take(ROUND);
-    let mut round: Vec<_> =
-        pairs.map(|(v, w)| Change { effect: Effect::Destroys, link, v, w, inserted: false }).collect();
-    let len = caches.contents.open_round(&round, ROUND, &caches.workers);
-    round.truncate(len);
+    let changes: Vec<_> = pairs
+        .map(|(v, w)| Change { effect: Effect::Destroys, link, v, w, inserted: false, row: BARE })
+        .collect();
+    let mut round = Round::default();
+    caches.contents.open_round(&changes, &mut round, &caches.workers);
+    let Round { moves: round, searches } = round;
     trial.session.begin_round(&round);
-    let jobs = round.iter().zip(0..).map(|(change, step)| Job::from_change(scene, seed, change, step));
+    let jobs = searches
+        .iter()
+        .map(|&(at, step)| Job::from_change(context, Trigger { changes: &changes, at, seed }, step));
     trial.check_counting(jobs.collect(), &caches.contents)?;
     caches.contents.close_round(&round);
     caches.contents.settle();
@@ -56,11 +60,10 @@ pub(super) fn calibrate(gpu: &Arc<Gpu>) -> Result<Rates, Fault> {
 
 fn random_graph() -> Graph {
     let (mut graph, mut rng) = (Graph::new(false, TimeUnit::default()), fastrand::Rng::with_seed(1));
-    for _ in 0..VERTICES * DEGREE {
-        let [src, dst] = [(); 2].map(|()| rng.u32(..VERTICES).to_string().into());
-        graph.add_edge(&EdgeFields { src, dst, ..EdgeFields::default() }, None);
-        graph.forget();
-    }
+    let mut edges = Mutations::default();
+    (0..VERTICES * DEGREE)
+        .for_each(|_| edges.push_numbered(true, [(); 2].map(|()| rng.u32(..VERTICES)), UNLABELLED));
+    graph.apply(&edges, ());
     graph
 }
 
@@ -73,13 +76,13 @@ impl Trial {
     fn time(&mut self, job: Job<'_>, contents: &Contents) -> Result<Rates, Fault> {
         let adjacency = &contents.adjacency;
         let whole = Batch::new(vec![job], adjacency);
-        let one_row = Batch::new(vec![Job::from_rows(job.scene, job.entry, &job.rows()[..1])], adjacency);
+        let one_row = Batch::new(vec![Job::from_rows(job.context, job.entry, &job.rows()[..1])], adjacency);
         let mut on_device = |batch| nanoseconds(|| self.session.count(batch, contents));
         // The first search also waits for the kernels to be loaded and the buffers to be made.
         on_device(&whole)?;
         let (small, large) = (on_device(&one_row)?, on_device(&whole)?);
         self.session.forget_copies();
-        let words = self.session.arrears(whole.sides(), adjacency);
+        let words = self.session.words_to_upload(whole.sides(), adjacency);
         let upload = nanoseconds(|| self.session.count(&one_row, contents))?;
         let cpu = nanoseconds(|| Ok(job.count(Share::WHOLE, contents, &mut self.scratch)))?;
         Ok(Rates {
@@ -109,7 +112,7 @@ impl Trial {
         job.list(Share::WHOLE, contents, &mut self.scratch, &mut |rows| keep(&mut expected, rows));
         self.session.list(
             &batch,
-            &mut Delivery::new(&batch, &mut |rows| keep(&mut found, rows)),
+            &mut DeviceDelivery::new(&batch, &mut |rows| keep(&mut found, rows)),
             contents,
         )?;
         expected.sort_unstable();

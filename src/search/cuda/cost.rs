@@ -22,7 +22,7 @@ pub(super) fn rough_effort(job: &Job<'_>, adjacency: &Adjacency) -> f64 {
         return each * (rows.len() / given.len()) as f64;
     }
     let mut skew = 1.0f64;
-    for there in job.scene.program.shape.constraints.iter().filter(|c| c.present) {
+    for there in job.context.program.shape.constraints.iter().filter(|c| c.present) {
         for c in [*there, there.reversed(adjacency)] {
             if let Some(at) = given.iter().position(|&variable| variable == c.from) {
                 let side = &adjacency[c.side];

@@ -15,7 +15,7 @@ pub(super) const BLOCK_ROWS: usize = 1024;
 
 /// Gives `out` the rows, which are in the order of the variables, and their images.
 pub(super) fn hand_over(job: &Job<'_>, rows: &[VertexId], out: Consumer<'_>) -> bool {
-    let (width, mut image) = (job.scene.program.shape.len(), Vec::new());
+    let (width, mut image) = (job.context.program.shape.len(), Vec::new());
     rows.chunks(BLOCK_ROWS * width).all(|block| {
         out(block)
             && job.images.iter().all(|to| {
@@ -28,7 +28,7 @@ pub(super) fn hand_over(job: &Job<'_>, rows: &[VertexId], out: Consumer<'_>) -> 
     })
 }
 
-pub(super) struct Delivery<'a, 'b> {
+pub(super) struct DeviceDelivery<'a, 'b> {
     /// Of one job.
     batch: &'a Batch<'b>,
     out: Consumer<'a>,
@@ -36,7 +36,7 @@ pub(super) struct Delivery<'a, 'b> {
     last: Vec<VertexId>,
 }
 
-impl<'a, 'b> Delivery<'a, 'b> {
+impl<'a, 'b> DeviceDelivery<'a, 'b> {
     pub(super) fn new(batch: &'a Batch<'b>, out: Consumer<'a>) -> Self {
         Self { batch, out, last: Vec::new() }
     }

@@ -7,9 +7,9 @@
 
 use std::sync::Arc;
 
-use super::batch::{Batch, Clock};
+use super::batch::{Batch, SearchClock};
 use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
-use super::scan::Scanner;
+use super::scan::PrefixSum;
 use super::tables::Tables;
 use crate::cache::Adjacency;
 use crate::graph::VertexId;
@@ -20,7 +20,7 @@ use crate::search::job::Count;
 const PAIRS_PER_MATCH: f64 = 256.0;
 
 /// What becomes of whole matches.
-pub(super) enum Harvest<'a> {
+pub(super) enum SearchOutput<'a> {
     /// They are added up per job.
     Counts(&'a mut [Count]),
     /// They are handed over as rows of the frontier, for as long as more are wanted.
@@ -43,7 +43,7 @@ pub(super) struct Workspace {
     vertices: Buffer<u32>,
     ranks: Buffer<u64>,
     counts: Buffer<u64>,
-    scanner: Scanner,
+    scanner: PrefixSum,
 }
 
 impl Workspace {
@@ -55,7 +55,7 @@ impl Workspace {
             vertices: Buffer::new(gpu),
             ranks: Buffer::new(gpu),
             counts: Buffer::new(gpu),
-            scanner: Scanner::new(gpu),
+            scanner: PrefixSum::new(gpu),
         }
     }
 
@@ -71,8 +71,8 @@ pub(super) struct Search<'a, 'b, 'c> {
     pub(super) batch: &'a Batch<'b>,
     pub(super) tables: &'a Tables,
     pub(super) workspace: &'a mut Workspace,
-    pub(super) clock: &'a mut Clock<'b>,
-    pub(super) harvest: Harvest<'c>,
+    pub(super) clock: &'a mut SearchClock<'b>,
+    pub(super) output: SearchOutput<'c>,
     pub(super) chunk: usize,
     /// The pairs that it may still try before it gives up with [`Fault::Runaway`].
     pub(super) allowance: f64,
@@ -123,7 +123,7 @@ impl Search<'_, '_, '_> {
         let (choices, ends) = (level.choices.room(len)?, level.ends.room(len)?);
         gpu.launch(Kernel::MeasureRows, len, &[rows, width, tables.anchors, choices, ends])?;
         let total = scanner.scan(&level.ends, len)?;
-        if matches!(self.harvest, Harvest::Counts(_)) && total as f64 > self.allowance {
+        if matches!(self.output, SearchOutput::Counts(_)) && total as f64 > self.allowance {
             return Err(Fault::Runaway);
         }
 
@@ -142,10 +142,11 @@ impl Search<'_, '_, '_> {
             let (ranks, first) = (space.ranks.room(pairs)?, Argument::number(first));
             let arguments = [rows, width, tables.anchors, choices, ends, first, parents, vertices];
             space.gpu.launch(Kernel::ExtendRows, pairs, &arguments)?;
-            let (Tables { stamps, moments, .. }, checks) = (self.tables, tables.checks);
-            let (rivals, candidates) = (tables.rivals, tables.candidates);
+            let (Tables { stamps, versions, .. }, checks) = (self.tables, tables.checks);
+            let (unequal, candidates) = (tables.unequal, tables.candidates);
             let arguments = [
-                rows, width, checks, choices, rivals, candidates, *stamps, *moments, parents, vertices, ranks,
+                rows, width, checks, choices, unequal, candidates, *stamps, *versions, parents, vertices,
+                ranks,
             ];
             space.gpu.launch(Kernel::CheckRows, pairs, &arguments)?;
             let kept = space.scanner.scan(&space.ranks, pairs)? as usize;
@@ -171,9 +172,9 @@ impl Search<'_, '_, '_> {
     /// Counts a chunk's kept pairs if that is all that is left to do with them, and says whether it was.
     fn tally(&mut self, depth: usize, kept: usize, chunk: [Argument; 4]) -> Result<bool, Fault> {
         let is_final = matches!(&self.batch.order.levels[depth..], [last] if last.host.is_empty());
-        match &mut self.harvest {
-            Harvest::Counts([count]) if is_final => *count += kept as Count,
-            Harvest::Counts(counts) if is_final => {
+        match &mut self.output {
+            SearchOutput::Counts([count]) if is_final => *count += kept as Count,
+            SearchOutput::Counts(counts) if is_final => {
                 let (space, [rows, width, parents, ranks]) = (&mut *self.workspace, chunk);
                 let arguments = [rows, width, parents, ranks, space.counts.room(counts.len())?];
                 space.gpu.launch(Kernel::TallyRows, counts.len(), &arguments)?;
@@ -204,12 +205,12 @@ impl Search<'_, '_, '_> {
             drop(rows);
             return self.extend(depth, len);
         }
-        match &mut self.harvest {
-            Harvest::Counts(counts) => {
+        match &mut self.output {
+            SearchOutput::Counts(counts) => {
                 rows.iter().step_by(width).for_each(|&start| counts[batch.job_of(start)] += 1);
                 Ok(true)
             }
-            Harvest::Rows(out) => {
+            SearchOutput::Rows(out) => {
                 self.allowance += (rows.len() / width) as f64 * PAIRS_PER_MATCH;
                 self.clock.pause();
                 let wanted = out(&rows);

@@ -9,7 +9,7 @@ use crate::graph::VertexId;
 /// Room for growth that even an empty copy has, in vertices and in items.
 const SLACK: usize = 64;
 /// Lists are sent, and their heads patched, at most about this many words at a time.
-const PARCEL: usize = 1 << 18;
+const UPLOAD_WORDS: usize = 1 << 18;
 
 /// A changed list is appended and its head pointed at it. When there is no room left the copy is
 /// made anew, which the appends before have paid for.
@@ -65,14 +65,14 @@ impl DeviceLists {
         side: &Neighbours,
     ) -> Result<(), Fault> {
         // The patches must fit beside the lists even in a small budget.
-        let parcel = PARCEL.min(self.gpu.budget / 128);
+        let buffer = UPLOAD_WORDS.min(self.gpu.budget / 128);
         let (mut items, mut patches, mut staged) = (Vec::new(), Vec::new(), Buffer::new(&self.gpu));
         let mut vertices = vertices.peekable();
         while let Some(vertex) = vertices.next() {
             let list = side.of(vertex);
             patches.extend([vertex, (self.end + items.len()) as u32, list.len() as u32]);
             list.slices().for_each(|slice| items.extend_from_slice(slice));
-            if vertices.peek().is_none() || items.len().max(patches.len()) >= parcel {
+            if vertices.peek().is_none() || items.len().max(patches.len()) >= buffer {
                 self.items.write(self.end, &items)?;
                 self.end += items.len();
                 let arguments = [staged.fill(&patches)?.records(3), self.heads.whole().records(2)];

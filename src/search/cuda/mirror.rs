@@ -1,7 +1,7 @@
 //! The links and the classes' candidates on the device, brought up to date when a search needs them.
 //!
 //! Invariant: a copy of a side is right but for its `dirty` vertices, and a copy of a class is right
-//! for the copies below it but for its `doubtful` ones. A class's copy never outlives those below it.
+//! for the copies below it but for its `to_check` ones. A class's copy never outlives those below it.
 //! After an error the mirror must be cleared.
 
 use std::sync::Arc;
@@ -29,7 +29,7 @@ struct ClassCopy {
     branches: Vec<Branch>,
     /// A bit per vertex.
     candidates: Buffer<u32>,
-    doubtful: Vec<VertexId>,
+    to_check: Vec<VertexId>,
 }
 
 pub(super) struct Mirror {
@@ -52,7 +52,7 @@ impl Mirror {
     }
 
     /// About how many words it would take to bring a side up to date.
-    pub(super) fn arrears(&self, side: Side, adjacency: &Adjacency) -> f64 {
+    pub(super) fn words_to_upload(&self, side: Side, adjacency: &Adjacency) -> f64 {
         let (whole, host) = (adjacency[side].pairs() + 3 * adjacency[side].vertices(), &adjacency[side]);
         match self.sides.get(&side).filter(|copy| copy.generation == adjacency.generation(side.link())) {
             Some(copy) => (copy.dirty.len() as f64 * host.typical_len()).min(whole as f64),
@@ -119,8 +119,8 @@ impl Mirror {
             let dirty = distinct(std::mem::take(&mut copy.dirty));
             if copy.lists.has_room_for(&dirty, &adjacency[side]) {
                 copy.lists.append(dirty.iter().copied(), &adjacency[side])?;
-                self.doubt(|branch, doubtful| {
-                    doubtful.extend(if branch.side == side { &dirty[..] } else { &[] })
+                self.doubt(|branch, to_check| {
+                    to_check.extend(if branch.side == side { &dirty[..] } else { &[] })
                 });
                 return Ok(());
             }
@@ -139,20 +139,20 @@ impl Mirror {
         if self.classes.get(&id).is_some_and(|copy| copy.branches != *branches) {
             self.forget_classes(|other, _| other == id);
         }
-        let doubtful = match self.classes.get_mut(&id) {
+        let to_check = match self.classes.get_mut(&id) {
             Some(copy) => {
                 let limit = copy.candidates.len() * 32;
-                copy.doubtful.retain(|&vertex| (vertex as usize) < limit);
-                if copy.doubtful.is_empty() {
+                copy.to_check.retain(|&vertex| (vertex as usize) < limit);
+                if copy.to_check.is_empty() {
                     return Ok(());
                 }
-                distinct(std::mem::take(&mut copy.doubtful))
+                distinct(std::mem::take(&mut copy.to_check))
             }
             None => {
                 let words = self.lists(branches[0].side).vertex_limit().div_ceil(32);
                 let candidates = Buffer::zeroed(&self.gpu, words)?;
                 self.classes
-                    .insert(id, ClassCopy { branches: branches.clone(), candidates, doubtful: vec![] });
+                    .insert(id, ClassCopy { branches: branches.clone(), candidates, to_check: vec![] });
                 Vec::new()
             }
         };
@@ -164,30 +164,30 @@ impl Mirror {
         let (mut table, mut vertices) = (Buffer::new(&self.gpu), Buffer::new(&self.gpu));
         let described = table.fill(&branches.iter().flat_map(describe).collect::<Vec<_>>())?;
         let candidates = &self.classes[&id].candidates;
-        let threads = if doubtful.is_empty() { candidates.len() * 32 } else { doubtful.len() };
-        let arguments = [described.records(BRANCH_WORDS), vertices.fill(&doubtful)?, candidates.whole()];
+        let threads = if to_check.is_empty() { candidates.len() * 32 } else { to_check.len() };
+        let arguments = [described.records(BRANCH_WORDS), vertices.fill(&to_check)?, candidates.whole()];
         self.gpu.launch(Kernel::FilterCandidates, threads, &arguments)?;
 
-        let mut flipped = vertices.download(doubtful.len())?;
+        let mut flipped = vertices.download(to_check.len())?;
         flipped.retain(|&vertex| vertex != NONE);
         let adjacency = &contents.adjacency;
-        self.doubt(|branch, doubtful| {
+        self.doubt(|branch, to_check| {
             if branch.child == Some(id) {
                 let back = &adjacency[adjacency[branch.side].opposite()];
-                doubtful.extend(flipped.iter().flat_map(|&vertex| back.of(vertex).iter()));
+                to_check.extend(flipped.iter().flat_map(|&vertex| back.of(vertex).iter()));
             }
         });
         Ok(())
     }
 
-    /// Lets `suspects` add to the doubtful vertices of every branch's class.
+    /// Lets `suspects` add to the vertices to check of every branch's class.
     fn doubt(&mut self, suspects: impl Fn(&Branch, &mut Vec<VertexId>)) {
-        for ClassCopy { branches, candidates, doubtful } in self.classes.values_mut() {
-            branches.iter().for_each(|branch| suspects(branch, doubtful));
+        for ClassCopy { branches, candidates, to_check } in self.classes.values_mut() {
+            branches.iter().for_each(|branch| suspects(branch, to_check));
             let limit = candidates.len() * 32;
-            if doubtful.len() > 2 * limit {
-                doubtful.retain(|&vertex| (vertex as usize) < limit);
-                *doubtful = distinct(std::mem::take(doubtful));
+            if to_check.len() > 2 * limit {
+                to_check.retain(|&vertex| (vertex as usize) < limit);
+                *to_check = distinct(std::mem::take(to_check));
             }
         }
     }

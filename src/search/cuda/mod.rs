@@ -22,16 +22,16 @@ use std::time::{Duration, Instant};
 
 use batch::Batch;
 use cost::{Goal, Savings, Work, cpu_effort, rough_effort};
-use delivery::{Delivery, hand_over};
+use delivery::{DeviceDelivery, hand_over};
 pub(crate) use device::Device;
 use driver::Fault;
-use session::{Found, Session};
+use session::{DeviceRows, Session};
 
-use super::backend::Usage;
 use super::job::{Job, Outcome};
 use super::list::Consumer;
 use super::searcher::Scratch;
 use super::shape::Constraint;
+use super::usage::Usage;
 use crate::cache::{Change, Contents, Side};
 use crate::graph::VertexId;
 
@@ -53,9 +53,9 @@ const WAITING_ROOM: usize = 1 << 24;
 const REST: Duration = Duration::from_secs(10);
 
 /// Where the matches of a job that the device has taken come from.
-pub(super) enum Route<'a> {
+pub(super) enum DeviceRoute<'a> {
     /// They have been found, with those of the round's other jobs.
-    Waiting(Found),
+    Waiting(DeviceRows),
     /// The device is to list them when they are read.
     Device(Box<Batch<'a>>),
 }
@@ -158,24 +158,24 @@ impl Offload {
         jobs: &[Job<'a>],
         expected: impl Fn(usize) -> bool,
         contents: &Contents,
-    ) -> Vec<Option<Route<'a>>> {
+    ) -> Vec<Option<DeviceRoute<'a>>> {
         let (mut routes, mut room) = (Vec::new(), WAITING_ROOM);
         for group in self.groups(jobs, expected, contents) {
             let Some(batch) = self.accept(jobs, &group, Goal::List, contents) else { continue };
             routes.resize_with(jobs.len(), || None);
             if let [index] = group[..] {
-                routes[index] = Some(Route::Device(Box::new(batch)));
+                routes[index] = Some(DeviceRoute::Device(Box::new(batch)));
             } else if let Some(found) =
                 self.on_device(|session| session.gather(&batch, room, contents)).flatten()
             {
                 for (&index, found) in group.iter().zip(found) {
                     room -= found.rows.len();
-                    routes[index] = Some(Route::Waiting(found));
+                    routes[index] = Some(DeviceRoute::Waiting(found));
                 }
             } else {
                 for index in group {
                     let alone = self.accept(jobs, &[index], Goal::List, contents);
-                    routes[index] = alone.map(|batch| Route::Device(Box::new(batch)));
+                    routes[index] = alone.map(|batch| DeviceRoute::Device(Box::new(batch)));
                 }
             }
         }
@@ -186,17 +186,18 @@ impl Offload {
     pub(super) fn list(
         &mut self,
         job: &Job<'_>,
-        route: Route<'_>,
+        route: DeviceRoute<'_>,
         contents: &Contents,
         out: Consumer<'_>,
     ) -> Outcome {
         let outcome = match route {
-            Route::Waiting(Found { rows, spent }) => {
-                let is_wanted = !job.scene.leash.is_some_and(|leash| leash.is_called_off());
+            DeviceRoute::Waiting(DeviceRows { rows, spent }) => {
+                let is_wanted =
+                    !job.context.cancellation.is_some_and(|cancellation| cancellation.is_cancelled());
                 Outcome { count: 0, spent, cut_short: !(is_wanted && hand_over(job, &rows, out)) }
             }
-            Route::Device(batch) => {
-                let mut delivery = Delivery::new(&batch, out);
+            DeviceRoute::Device(batch) => {
+                let mut delivery = DeviceDelivery::new(&batch, out);
                 match self.on_device(|session| session.list(&batch, &mut delivery, contents)) {
                     Some(outcome) => outcome,
                     None => return delivery.finish_on_cpu(contents, &mut self.scratch),
@@ -275,7 +276,7 @@ impl Offload {
         let mut indexes: Vec<usize> = indexes.collect();
         indexes.sort_by_key(|&index| std::ptr::from_ref(jobs[index].entry));
         let is_single =
-            |job: &Job<'_>| job.rows().len() == job.entry.given.len() && job.scene.within.is_none();
+            |job: &Job<'_>| job.rows().len() == job.entry.given.len() && job.context.within.is_none();
         let go_together = |&a: &usize, &b: &usize| {
             std::ptr::eq(jobs[a].entry, jobs[b].entry) && is_single(&jobs[a]) && is_single(&jobs[b])
         };
@@ -292,8 +293,10 @@ impl Offload {
         contents: &Contents,
     ) -> Option<Batch<'a>> {
         let (first, adjacency) = (&jobs[group[0]], &contents.adjacency);
-        let shape = &first.scene.program.shape;
+        let shape = &first.context.program.shape;
+        // Whether a change of a condition's input changes a result is for the host to find out.
         let is_eligible = first.entry.given.len() < shape.len()
+            && first.conditional_trigger().is_none()
             && shape.smaller.iter().all(|smaller| smaller.count_ones() < ORDERED_VARIABLES)
             && u32::try_from(first.rows().len()).is_ok();
         if !is_eligible || self.is_away() {
@@ -331,7 +334,7 @@ impl Offload {
         let rates = self.device.opened().and_then(|opened| opened.rates);
         let (State::Open(session), Some(rates)) = (&self.state, rates) else { return false };
         let gain = rates.gain(work) - words * rates.word;
-        self.savings.afford(gain, session.arrears(sides, &contents.adjacency) * rates.word)
+        self.savings.afford(gain, session.words_to_upload(sides, &contents.adjacency) * rates.word)
     }
 
     /// `None` if the device did not finish, and the CPU must.

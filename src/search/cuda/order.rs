@@ -31,10 +31,13 @@ impl HostTests {
     }
 
     pub(super) fn pass(&self, job: &Job<'_>, bound: &[VertexId; MAX_VARIABLES]) -> bool {
-        let scene = &job.scene;
-        let name = |variable: usize| scene.view.store.names.get(bound[variable]);
+        let context = &job.context;
+        let name = |variable: usize| context.graph.names.get(bound[variable]);
         self.rising.iter().all(|&(low, high)| name(low).compare(name(high)).is_lt())
-            && self.joint.iter().all(|&index| scene.verifier.may_hold(index, scene.view, bound))
+            && self
+                .joint
+                .iter()
+                .all(|&index| context.verifier.clause_holds(index, context.view(), bound, Variables::MAX))
     }
 }
 
@@ -45,7 +48,7 @@ pub(super) struct Level {
     pub(super) checks: Vec<(usize, Constraint)>,
     /// So many of the first checks give a list that the vertex is in. At least one.
     pub(super) anchors: usize,
-    pub(super) rivals: Variables,
+    pub(super) unequal: Variables,
     pub(super) host: HostTests,
 }
 
@@ -102,7 +105,7 @@ impl Order {
                 variable,
                 anchors: checks.iter().filter(|(_, c)| is_anchor(c)).count(),
                 checks,
-                rivals: shape.rivals[variable] & bound,
+                unequal: shape.unequal[variable] & bound,
                 host: HostTests::new(shape, bound, after),
             });
             bound = after;

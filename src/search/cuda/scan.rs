@@ -7,13 +7,13 @@ use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
 /// As in `kernels.cu`.
 const TILE: usize = 32;
 
-pub(super) struct Scanner {
+pub(super) struct PrefixSum {
     gpu: Arc<Gpu>,
     /// The tiles' sums, then the sums of their tiles, and so on.
     sums: Buffer<u64>,
 }
 
-impl Scanner {
+impl PrefixSum {
     pub(super) fn new(gpu: &Arc<Gpu>) -> Self {
         Self { gpu: Arc::clone(gpu), sums: Buffer::new(gpu) }
     }

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::batch::{Batch, Clock};
-use super::delivery::Delivery;
+use super::batch::{Batch, SearchClock};
+use super::delivery::DeviceDelivery;
 use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
-use super::frontier::{Harvest, Search, Workspace};
+use super::frontier::{Search, SearchOutput, Workspace};
 use super::mirror::Mirror;
 use super::tables::{self, CHECK_WORDS, Stamps, Tables};
 use crate::cache::{Adjacency, Change, Contents, Side};
@@ -15,7 +15,7 @@ use crate::graph::VertexId;
 use crate::search::job::{Count, Outcome};
 use crate::search::shape::Constraint;
 
-/// Enough to fill any device, and short enough for the leash to be looked at often.
+/// Enough to fill any device, and short enough for the cancellation to be looked at often.
 const LARGEST_CHUNK: usize = 1 << 22;
 const SMALLEST_CHUNK: usize = 8;
 /// A hub can make a mockery of an estimate, and the CPU has shortcuts where the device has none. So
@@ -24,7 +24,7 @@ const OVERRUN: f64 = 16.0;
 const GRACE: f64 = 4e7;
 
 /// A job's matches, in the order of the variables and without their images.
-pub(in crate::search) struct Found {
+pub(in crate::search) struct DeviceRows {
     pub(super) rows: Vec<VertexId>,
     pub(super) spent: Duration,
 }
@@ -67,21 +67,21 @@ impl Session {
     }
 
     /// About how many words it would take to bring these sides up to date.
-    pub(super) fn arrears(&self, sides: impl Iterator<Item = Side>, adjacency: &Adjacency) -> f64 {
+    pub(super) fn words_to_upload(&self, sides: impl Iterator<Item = Side>, adjacency: &Adjacency) -> f64 {
         let sides: BTreeSet<Side> = sides.collect();
-        sides.into_iter().map(|side| self.mirror.arrears(side, adjacency)).sum()
+        sides.into_iter().map(|side| self.mirror.words_to_upload(side, adjacency)).sum()
     }
 
     pub(super) fn forget_copies(&mut self) {
         self.mirror = Mirror::new(&self.gpu);
     }
 
-    /// An outcome per job. If the leash ends the search, all are cut short.
+    /// An outcome per job. If the cancellation ends the search, all are cut short.
     pub(super) fn count(&mut self, batch: &Batch<'_>, contents: &Contents) -> Result<Vec<Outcome>, Fault> {
-        let (mut clock, mut counts) = (Clock::new(batch), vec![0; batch.jobs.len()]);
+        let (mut clock, mut counts) = (SearchClock::new(batch), vec![0; batch.jobs.len()]);
         let is_whole = self.making_room(|session| {
             counts.fill(0);
-            session.search(batch, 0, &mut clock, Harvest::Counts(&mut counts), contents)
+            session.search(batch, 0, &mut clock, SearchOutput::Counts(&mut counts), contents)
         })?;
         let spent = clock.pause() / batch.jobs.len() as u32;
         let counts =
@@ -89,14 +89,14 @@ impl Session {
         Ok(counts.map(|count| Outcome { count, spent, cut_short: !is_whole }).collect())
     }
 
-    /// The matches of each job, unless they are more than `room` vertices or the leash ends the search.
+    /// The matches of each job, unless they are more than `room` vertices or the cancellation ends the search.
     pub(super) fn gather(
         &mut self,
         batch: &Batch<'_>,
         room: usize,
         contents: &Contents,
-    ) -> Result<Option<Vec<Found>>, Fault> {
-        let (mut clock, width) = (Clock::new(batch), batch.shape().len());
+    ) -> Result<Option<Vec<DeviceRows>>, Fault> {
+        let (mut clock, width) = (SearchClock::new(batch), batch.shape().len());
         let found = self.making_room(|session| {
             let (mut found, mut held) = (vec![Vec::new(); batch.jobs.len()], 0);
             let mut keep = |rows: &[VertexId]| {
@@ -109,23 +109,31 @@ impl Session {
                 }
                 held <= room
             };
-            Ok(session.search(batch, 0, &mut clock, Harvest::Rows(&mut keep), contents)?.then_some(found))
+            Ok(session
+                .search(batch, 0, &mut clock, SearchOutput::Rows(&mut keep), contents)?
+                .then_some(found))
         })?;
         let spent = clock.pause() / batch.jobs.len() as u32;
-        Ok(found.map(|found| found.into_iter().map(|rows| Found { rows, spent }).collect()))
+        Ok(found.map(|found| found.into_iter().map(|rows| DeviceRows { rows, spent }).collect()))
     }
 
     /// Lists the matches of a batch of one job, in bounded memory.
     pub(super) fn list(
         &mut self,
         batch: &Batch<'_>,
-        delivery: &mut Delivery<'_, '_>,
+        delivery: &mut DeviceDelivery<'_, '_>,
         contents: &Contents,
     ) -> Result<Outcome, Fault> {
-        let mut clock = Clock::new(batch);
+        let mut clock = SearchClock::new(batch);
         let is_whole = self.making_room(|session| {
             let first = delivery.first_start();
-            session.search(batch, first, &mut clock, Harvest::Rows(&mut |rows| delivery.take(rows)), contents)
+            session.search(
+                batch,
+                first,
+                &mut clock,
+                SearchOutput::Rows(&mut |rows| delivery.take(rows)),
+                contents,
+            )
         })?;
         Ok(Outcome { count: 0, spent: clock.pause(), cut_short: !is_whole })
     }
@@ -161,13 +169,13 @@ impl Session {
         &mut self,
         batch: &Batch<'b>,
         first_start: usize,
-        clock: &mut Clock<'b>,
-        harvest: Harvest<'_>,
+        clock: &mut SearchClock<'b>,
+        output: SearchOutput<'_>,
         contents: &Contents,
     ) -> Result<bool, Fault> {
         clock.pause();
         let levels = &batch.order.levels;
-        let classes: Vec<_> = match batch.jobs[0].scene.within {
+        let classes: Vec<_> = match batch.jobs[0].context.within {
             Some(_) => Vec::new(),
             None => levels.iter().filter_map(|level| batch.shape().classes[level.variable]).collect(),
         };
@@ -177,7 +185,7 @@ impl Session {
         let Self { workspace, widest, .. } = self;
         clock.resume();
         let allowance = GRACE + OVERRUN * batch.pairs;
-        Search { batch, tables: &tables, workspace, clock, harvest, chunk, allowance, widest }
+        Search { batch, tables: &tables, workspace, clock, output, chunk, allowance, widest }
             .run(first_start, &contents.adjacency)
     }
 

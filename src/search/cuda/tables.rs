@@ -18,7 +18,7 @@ pub(super) fn check(c: Constraint, is_early: bool, mirror: &Mirror) -> impl Iter
     mirror.lists(c.side).words().chain(fields.map(|field| field as u64))
 }
 
-/// The changes of the open round, which say what each moment hides.
+/// The changes of the open round, which say what each version hides.
 pub(super) struct Stamps {
     round: Vec<Change>,
     buffer: Buffer<u32>,
@@ -54,7 +54,7 @@ impl Stamps {
 pub(super) struct LevelTables {
     pub(super) anchors: Argument,
     pub(super) checks: Argument,
-    pub(super) rivals: Argument,
+    pub(super) unequal: Argument,
     pub(super) candidates: Argument,
 }
 
@@ -62,7 +62,7 @@ pub(super) struct LevelTables {
 pub(super) struct Tables {
     pub(super) levels: Vec<LevelTables>,
     pub(super) stamps: Argument,
-    pub(super) moments: Argument,
+    pub(super) versions: Argument,
     /// What the arguments point into.
     _buffers: (Buffer<u64>, Vec<Buffer<u32>>),
 }
@@ -81,10 +81,10 @@ impl Tables {
             let start = words.len();
             for &(index, c) in &level.checks {
                 let c = Constraint { from: order.column(c.from), to: order.column(c.to), ..c };
-                words.extend(check(c, job.moments.of(index) != job.moments.of(usize::MAX), mirror));
+                words.extend(check(c, job.versions.of(index) != job.versions.of(usize::MAX), mirror));
             }
             let middle = words.len();
-            words.extend(members(level.rivals).map(|rival| order.column(rival) as u64));
+            words.extend(members(level.unequal).map(|other| order.column(other) as u64));
             places.push((start, middle, words.len()));
         }
         let (mut table, mut buffers) = (Buffer::new(gpu), Vec::new());
@@ -93,21 +93,21 @@ impl Tables {
             let mut buffer = Buffer::new(gpu);
             buffer.fill(words).inspect(|_| buffers.push(buffer))
         };
-        let moments = batch.jobs.iter().flat_map(|job| [0, usize::MAX].map(|index| job.moments.of(index)));
-        let moments = upload(&moments.collect::<Vec<_>>())?.records(2);
+        let versions = batch.jobs.iter().flat_map(|job| [0, usize::MAX].map(|index| job.versions.of(index)));
+        let versions = upload(&versions.collect::<Vec<_>>())?.records(2);
         let mut levels = Vec::new();
         for (level, (start, middle, end)) in order.levels.iter().zip(places) {
             levels.push(LevelTables {
                 anchors: table.span(start..start + level.anchors * CHECK_WORDS).records(CHECK_WORDS),
                 checks: table.span(start..middle).records(CHECK_WORDS),
-                rivals: table.span(middle..end),
-                candidates: match job.scene.within {
+                unequal: table.span(middle..end),
+                candidates: match job.context.within {
                     Some(within) => upload(&bitmap(&within[level.variable]))?,
                     None => mirror.candidates(batch.shape().classes[level.variable]),
                 },
             });
         }
-        Ok(Self { levels, stamps, moments, _buffers: (table, buffers) })
+        Ok(Self { levels, stamps, versions, _buffers: (table, buffers) })
     }
 }
 

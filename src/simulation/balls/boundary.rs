@@ -14,9 +14,7 @@ use crate::cache::Neighbours;
 use crate::graph::{Lists, VertexId};
 use crate::simulation::OutOfTime;
 use crate::simulation::parallel::Timer;
-
-/// The marks that a landmark may gain beyond doubling.
-const SLACK: usize = if cfg!(test) { 1 } else { 256 };
+use crate::tuning::tuning;
 
 /// One ball's boundary pairs.
 #[derive(Default)]
@@ -78,7 +76,10 @@ impl BoundaryIndex {
         for (end, reach) in outsiders.chain([(centre, boundary.reach)]) {
             if reach > self.landmarks.get(&end).map_or(0, |landmark| landmark.reach) {
                 let marks = self.search.around(end, reach - 1, graph, timer)?;
-                self.replace(end, Landmark { reach, limit: 2 * marks.len() + SLACK, marks });
+                self.replace(
+                    end,
+                    Landmark { reach, limit: 2 * marks.len() + tuning().boundary_slack, marks },
+                );
             }
         }
         Ok(())

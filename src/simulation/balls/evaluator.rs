@@ -11,9 +11,7 @@ use crate::simulation::bits::bits;
 use crate::simulation::parallel::Timer;
 use crate::simulation::relation::Relation;
 use crate::simulation::rules::{NeighbourConstraint, RelationPair};
-
-/// A list this many times longer than the ball is searched for each member, not read through.
-const SEARCH_RATIO: usize = if cfg!(test) { 1 } else { 16 };
+use crate::tuning::tuning;
 
 /// Both lists are sorted. A vertex that is no centre has the default.
 #[derive(Default)]
@@ -263,7 +261,7 @@ fn each_inside(
     visit: impl FnMut(usize),
 ) -> Result<(), OutOfTime> {
     timer.spend(list.len())?;
-    if list.len() > inside.len() * SEARCH_RATIO {
+    if list.len() > inside.len() * tuning().search_ratio {
         (0..inside.len()).filter(|&place| list.contains(inside[place])).for_each(visit);
     } else {
         list.iter().filter_map(|vertex| inside.place(vertex)).for_each(visit);

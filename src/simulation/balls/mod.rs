@@ -28,13 +28,8 @@ use super::{Context, Difference, OutOfTime};
 use crate::cache::{Adjacency, Caches, Change, LinkId, LinkKey, Overlap, Role, Side, Span};
 use crate::graph::{Graph, Paged, VertexId};
 use crate::pattern::Filter;
+use crate::tuning::tuning;
 use crate::{Pattern, Semantics};
-
-/// A guess at the list entries that one ball reads, to decide whether to wake the workers.
-const STEPS_PER_BALL: usize = if cfg!(test) { 4 } else { 256 };
-
-/// Bounds the new balls that are held beside the ones they replace.
-const BALLS_AT_ONCE: usize = if cfg!(test) { 5 } else { 4096 };
 
 pub(super) struct Balls {
     radius: u32,
@@ -181,7 +176,7 @@ impl Balls {
         for dependency in touched {
             centres.extend(self.dependants.of(dependency));
             // Neighbouring vertices are in much the same balls, so repeats would pile up.
-            if centres.len() > 2 * distinct + BALLS_AT_ONCE {
+            if centres.len() > 2 * distinct + tuning().balls_at_once {
                 centres.sort_unstable();
                 centres.dedup();
                 distinct = centres.len();
@@ -199,16 +194,18 @@ impl Balls {
         mut report: impl FnMut(VertexId, RelationPair, bool),
     ) -> Result<(), OutOfTime> {
         self.evaluators.resize_with(context.workers.len(), Mutex::default);
-        for centres in centres.chunks(BALLS_AT_ONCE) {
+        for centres in centres.chunks(tuning().balls_at_once) {
             let (roles, adjacency) = (&self.roles, context.adjacency);
             let scope = BallScope { relation, roles, adjacency, whole: self.whole, radius: self.radius };
-            let balls =
-                run_tasks(context, centres.len() * STEPS_PER_BALL, centres.iter(), |&centre, worker| {
-                    match roles.get(centre) & self.central {
-                        0 => Ok(Default::default()),
-                        _ => self.evaluators[worker.index].lock().ball(centre, scope, &mut worker.timer),
-                    }
-                })?;
+            let balls = run_tasks(
+                context,
+                centres.len() * tuning().steps_per_ball,
+                centres.iter(),
+                |&centre, worker| match roles.get(centre) & self.central {
+                    0 => Ok(Default::default()),
+                    _ => self.evaluators[worker.index].lock().ball(centre, scope, &mut worker.timer),
+                },
+            )?;
             let timer = &mut Timer::new(context);
             for (&centre, (new, boundary)) in centres.iter().zip(balls) {
                 timer.spend(new.dependencies.len())?;

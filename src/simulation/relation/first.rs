@@ -9,9 +9,7 @@ use crate::graph::{Paged, VertexId};
 use crate::simulation::parallel::{Timer, run_tasks};
 use crate::simulation::rules::{RelationPair, Rules};
 use crate::simulation::{Context, OutOfTime};
-
-/// A wave visits every constraint, so fewer rechecks than this are done one by one.
-const DOUBTS_PER_WAVE: usize = if cfg!(test) { 4 } else { 1 << 10 };
+use crate::tuning::tuning;
 
 /// Some vertices for each constraint, or for each node.
 type VertexLists = Vec<Vec<VertexId>>;
@@ -41,7 +39,7 @@ impl Relation {
         let mut rechecks = self.update_supports(None, steps, context)?;
         loop {
             let steps = rechecks.iter().map(Vec::len).sum();
-            if steps < DOUBTS_PER_WAVE {
+            if steps < tuning().rechecks_per_wave {
                 break;
             }
             let removed = self.remove_unsupported(&rechecks, steps, context)?;

@@ -2,40 +2,49 @@
 
 use super::oracle::{OracleElement, OracleFilter, OracleGraph, OraclePattern};
 use crate::Pattern;
-use crate::cache::{Caches, Change};
+use crate::cache::{Caches, Change, ChangeLog, Router};
 use crate::graph::Value;
-use crate::graph::{EdgeFields, Graph, Labels, Props, TimeUnit, VertexId};
+use crate::graph::{EdgeFields, Graph, Labels, Mutations, Props, TimeUnit, VertexId};
 use crate::simulation::{Context, Difference, Simulation};
 use crate::workers::Workers;
 
 pub(super) struct SimulationFixture {
     pub(super) graph: Graph,
     pub(super) caches: Caches,
+    /// What the next [`Fixture::commit`] does to the graph.
+    pub(super) pending: Mutations,
     workers: Workers,
 }
 
 impl SimulationFixture {
     pub(super) fn new(undirected: bool, threads: usize) -> Self {
         let graph = Graph::new(undirected, TimeUnit::default());
-        Self { graph, caches: Caches::default(), workers: Workers::new(threads) }
+        Self {
+            graph,
+            caches: Caches::default(),
+            pending: Mutations::default(),
+            workers: Workers::new(threads),
+        }
     }
 
     pub(super) fn context(&self) -> Context<'_> {
         Context { adjacency: &self.caches.contents.adjacency, workers: &self.workers, deadline: None }
     }
 
-    /// Ends an event: applies to the links what has been done to the graph since the last one.
+    /// Applies what is pending as one event, and returns the pairs that it moves.
     pub(super) fn commit(&mut self) -> Vec<Change> {
-        let mut changes = Vec::new();
-        self.graph.seal();
-        self.caches.catalog.changes_of_event(&self.graph, &mut changes);
-        for round in changes.chunks(1) {
-            self.caches.contents.open_round(round, 1, &self.workers);
-            self.caches.contents.close_round(round);
+        let (mut log, mut moved) = (ChangeLog::default(), Vec::new());
+        self.graph.apply(
+            &std::mem::take(&mut self.pending),
+            Router { catalog: &self.caches.catalog, log: &mut log },
+        );
+        log.end_event(0, 1, None, 1);
+        for change in log.changes.chunks(1) {
+            let moves = self.caches.contents.open_lone_round(change, 0).unwrap_or_default();
+            self.caches.contents.close_round(moves);
+            moved.extend(moves);
         }
-        self.graph.forget();
-        self.graph.recycle();
-        changes
+        moved
     }
 
     pub(super) fn acquire(&mut self, query: &str, semantics: &str) -> Simulation {
@@ -58,8 +67,10 @@ impl SimulationFixture {
     /// Adds an edge. An id that starts with a capital letter has that letter as its label.
     pub(super) fn add(&mut self, src: &str, dst: &str) {
         let label = |id: &str| id.starts_with(char::is_uppercase).then(|| id[..1].into());
-        self.graph
-            .add_edge(&EdgeFields { src_label: label(src), dst_label: label(dst), ..ends(src, dst) }, None);
+        self.pending.push_fields(
+            true,
+            &EdgeFields { src_label: label(src), dst_label: label(dst), ..ends(src, dst) },
+        );
     }
 
     pub(super) fn add_path(&mut self, ids: &str) {
@@ -67,7 +78,7 @@ impl SimulationFixture {
     }
 
     pub(super) fn remove(&mut self, src: &str, dst: &str) {
-        self.graph.remove_edge(&ends(src, dst));
+        self.pending.push_edge(false, [src, dst], None);
     }
 
     pub(super) fn id(&self, vertex: VertexId) -> String {
@@ -76,20 +87,26 @@ impl SimulationFixture {
 
     /// The graph as the oracle wants it.
     pub(super) fn data(&self) -> OracleGraph {
-        let graph = &self.graph;
+        let graph = &self.graph.store;
         let item = |labels: &Labels, label, props: Option<&Props>| OracleElement {
             label: labels.text(label).map(ToString::to_string).unwrap_or_default(),
             heavy: props.and_then(|props| props.get("w")) == Some(&Value::Int(1)),
         };
-        let vertices =
-            graph.vertices().map(|(v, label)| (v, item(&graph.vertex_labels, label, graph.props(v))));
-        let mut edges = Vec::new();
-        for pair in graph.edges.pairs() {
-            graph.edges.each(pair, |key, data| {
-                edges.push((pair.0, pair.1, item(&graph.edge_labels, key.label, Some(&data.props))));
-            });
-        }
-        OracleGraph { undirected: graph.edges.is_undirected(), vertices: vertices.collect(), edges }
+        let vertices = graph
+            .vertices
+            .iter()
+            .map(|(v, label)| (v, item(&graph.vertices.label_names, label, graph.vertices.props(v))));
+        let edges = graph
+            .edges()
+            .map(|edge| {
+                (
+                    edge.ends.0,
+                    edge.ends.1,
+                    item(&graph.edge_labels, edge.label, Some(&graph.table.props(edge.row))),
+                )
+            })
+            .collect();
+        OracleGraph { undirected: graph.is_undirected(), vertices: vertices.collect(), edges }
     }
 }
 

@@ -110,12 +110,13 @@ impl SimulationCase {
 
     fn change(&mut self) {
         let (src, dst, roll) = (self.id(), self.id(), self.rng.f64());
-        let pairs: Vec<_> = self.fixture.graph.edges.pairs().collect();
+        let pairs: Vec<_> = self.fixture.graph.store.edges().map(|edge| edge.ends).collect();
         if roll < 0.03 {
-            self.fixture.graph.remove_vertex(&src.to_string());
+            self.fixture.pending.push_vertex(false, &src.to_string(), None);
         } else if roll < 0.1 {
             let (label, props) = (self.label(self.vertex_labels), self.props());
-            self.fixture.graph.add_vertex(&src.to_string(), label.as_ref(), Some(&props));
+            self.fixture.pending.push_vertex(true, &src.to_string(), label.as_deref());
+            self.fixture.pending.set_props(Some(&props));
         } else if self.rng.f64() < (pairs.len() as f64 / self.edges as f64).powi(3) / 2.0 {
             let (v, w) = pairs[self.rng.usize(..pairs.len())];
             self.fixture.remove(&self.fixture.id(v), &self.fixture.id(w));
@@ -124,7 +125,9 @@ impl SimulationCase {
             let (src_label, dst_label) = (usual(src), usual(dst));
             let (label, props) = (self.label(self.edge_labels), Some(self.props()));
             let edge = ends(&src.to_string(), &dst.to_string());
-            self.fixture.graph.add_edge(&EdgeFields { label, props, src_label, dst_label, ..edge }, None);
+            self.fixture
+                .pending
+                .push_fields(true, &EdgeFields { label, props, src_label, dst_label, ..edge });
         }
     }
 }

@@ -1,0 +1,174 @@
+//! The rows that have one key in an edge index, in the order in which they came.
+//!
+//! That is nearly time order, so rows come at one end and go at the other. Rows of one list lie far
+//! apart in the table, so all but the shortest lists keep their own copy of the fields that have bounds.
+
+use smallvec::SmallVec;
+
+use super::zones::{Key, ZoneMap};
+use crate::graph::{BARE, EdgeField, EdgeTable, Row};
+use crate::tuning::tuning;
+
+/// Where a row of a long list was. All its fields read as null.
+pub(crate) const REMOVED: Row = BARE - 1;
+
+pub(super) enum PostingList {
+    Short(SmallVec<[Row; 5]>),
+    Long(Box<LongList>),
+}
+
+#[derive(Default)]
+pub(super) struct LongList {
+    rows: Vec<Row>,
+    /// Row after row, one for each field.
+    keys: Vec<Key>,
+    /// The first that has not been removed.
+    start: u32,
+    removed: u32,
+    zones: Option<Box<ZoneMap>>,
+}
+
+/// A list to read.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Postings<'a> {
+    pub(crate) rows: &'a [Row],
+    /// Those before this are all [`REMOVED`].
+    pub(crate) start: usize,
+    long: Option<&'a LongList>,
+}
+
+impl<'a> Postings<'a> {
+    #[inline(always)]
+    pub(crate) fn of(rows: &'a [Row]) -> Self {
+        Self { rows, start: 0, long: None }
+    }
+
+    /// Row after row, one for each of the index's fields, if the list has them.
+    #[inline(always)]
+    pub(crate) fn keys(self) -> Option<&'a [Key]> {
+        Some(&self.long?.keys)
+    }
+
+    #[inline(always)]
+    pub(crate) fn zones(self) -> Option<&'a ZoneMap> {
+        self.long?.zones.as_deref()
+    }
+}
+
+impl PostingList {
+    #[inline(always)]
+    pub(super) fn postings(&self) -> Postings<'_> {
+        match self {
+            Self::Short(rows) => Postings::of(rows),
+            Self::Long(list) => Postings { rows: &list.rows, start: list.start as usize, long: Some(list) },
+        }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
+        match self {
+            Self::Short(rows) if rows.len() < tuning().short_postings => rows.push(row),
+            Self::Short(rows) => {
+                let mut list = Box::<LongList>::default();
+                rows.iter().chain([&row]).for_each(|&row| list.push(row, table, fields));
+                *self = Self::Long(list);
+            }
+            Self::Long(list) => list.push(row, table, fields),
+        }
+    }
+
+    /// The row must be in the list, and still have its values.
+    #[inline]
+    pub(super) fn remove(&mut self, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
+        match self {
+            Self::Short(rows) => {
+                _ = rows.remove(rows.iter().position(|&other| other == row).expect("the row was indexed"))
+            }
+            Self::Long(list) => {
+                list.remove(row, table, fields);
+                if list.removed == 0 && list.rows.len() <= tuning().short_postings / 2 + 1 {
+                    *self = Self::Short(SmallVec::from_slice(&list.rows));
+                }
+            }
+        }
+    }
+
+    /// Without the zones, which take little.
+    #[inline]
+    pub(super) fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Short(rows) => usize::from(rows.spilled()) * rows.capacity() * size_of::<Row>(),
+            Self::Long(list) => {
+                size_of::<LongList>()
+                    + list.rows.capacity() * size_of::<Row>()
+                    + list.keys.capacity() * size_of::<Key>()
+            }
+        }
+    }
+}
+
+impl LongList {
+    fn push(&mut self, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
+        let at = self.rows.len();
+        if at == self.rows.capacity() {
+            // Doubling would leave too much unused.
+            let more = at / 4 + tuning().short_postings;
+            self.rows.reserve_exact(more);
+            self.keys.reserve_exact(more * fields.len());
+        }
+        self.rows.push(row);
+        self.keys.extend(fields.iter().map(|field| Key::of(table, row, field)));
+        match &mut self.zones {
+            Some(zones) => zones.push(at, &self.keys[at * fields.len()..]),
+            None => self.map_zones(fields.len()),
+        }
+    }
+
+    fn map_zones(&mut self, fields: usize) {
+        self.zones = (self.rows.len() > tuning().zoned_postings).then(|| {
+            let mut zones = ZoneMap::new(fields);
+            (0..self.rows.len()).for_each(|at| zones.push(at, &self.keys[at * fields..][..fields]));
+            Box::new(zones)
+        });
+    }
+
+    fn remove(&mut self, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
+        let (start, width) = (self.start as usize, fields.len());
+        let is_it = |&at: &usize| self.rows[at] == row;
+        let at = match self.zones.as_ref().filter(|_| !is_it(&start)) {
+            Some(zones) => {
+                let values = fields.iter().map(|field| Key::of(table, row, field).interval());
+                let ranges: Vec<_> = values.enumerate().filter(|(_, value)| value.overlaps(*value)).collect();
+                zones.blocks(start..self.rows.len(), &ranges).flatten().find(is_it)
+            }
+            None => (start..self.rows.len()).find(is_it),
+        };
+        let at = at.expect("the row was indexed");
+        self.rows[at] = REMOVED;
+        if at > start {
+            self.keys[at * width..][..width].fill(Key::NULL);
+        }
+        self.start += self.rows[start..].iter().take_while(|&&row| row == REMOVED).count() as u32;
+        self.removed += 1;
+        if self.removed as usize * 3 > self.rows.len() {
+            self.compact(width);
+        }
+    }
+
+    fn compact(&mut self, width: usize) {
+        let mut kept = 0;
+        for at in self.start as usize..self.rows.len() {
+            self.rows[kept] = self.rows[at];
+            self.keys.copy_within(at * width..(at + 1) * width, kept * width);
+            kept += usize::from(self.rows[at] != REMOVED);
+        }
+        self.rows.truncate(kept);
+        self.keys.truncate(kept * width);
+        if kept * 3 < self.rows.capacity() {
+            self.rows.shrink_to_fit();
+            self.keys.shrink_to_fit();
+        }
+        (self.start, self.removed) = (0, 0);
+        self.map_zones(width);
+    }
+}

@@ -1,0 +1,97 @@
+//! From the edges and vertices that come and go to the changes of links.
+
+use smallvec::SmallVec;
+
+use super::catalog::{Catalog, Route};
+use super::change::{Change, ChangeLog, LinkId};
+use super::link::{Role, Span};
+use super::routes::ANY;
+use crate::graph::{BARE, Edge, GraphObserver, Names, Pair, Row, VertexId, VertexState, View};
+
+/// Appends to the log, whose events its user has to end.
+pub(crate) struct Router<'a> {
+    pub(crate) catalog: &'a Catalog,
+    pub(crate) log: &'a mut ChangeLog,
+}
+
+impl Router<'_> {
+    #[inline(always)]
+    fn record(&mut self, link: LinkId, role: Role, (v, w): Pair, row: Row, inserted: bool) {
+        self.log.changes.push(Change { effect: role.effect(inserted), link, v, w, inserted, row });
+    }
+
+    /// `verdicts` has the bits of the filters that the edge has failed, and of those that it has passed.
+    #[inline(never)]
+    fn admits(
+        &self,
+        route: &Route,
+        view: &View<'_>,
+        pair: Pair,
+        edge: &Edge,
+        verdicts: &mut [u64; 2],
+    ) -> bool {
+        let link = self.catalog.link(route.link);
+        let passes = verdicts[1] & route.filter_bit != 0 || link.edge.accepts(&view.store.table, *edge);
+        verdicts[usize::from(passes)] |= route.filter_bit;
+        // A loop is the same both ways round.
+        passes && !(route.reversed && pair.0 == pair.1) && link.admits(*view, pair)
+    }
+}
+
+impl GraphObserver for Router<'_> {
+    #[inline(always)]
+    fn edge(&mut self, view: View<'_>, edge: Edge, inserted: bool) {
+        let (catalog, (src, dst)) = (self.catalog, edge.ends);
+        let mut verdicts = [0; 2];
+        let label = |vertex| view.store.vertices.label_of_live(vertex);
+        catalog.routes.each(
+            [label(src), edge.label, label(dst)],
+            #[inline(always)]
+            |route| {
+                let is_swapped = if route.symmetric { dst < src } else { route.reversed };
+                let pair = if is_swapped { (dst, src) } else { (src, dst) };
+                if (route.certain && src != dst)
+                    || (verdicts[0] & route.filter_bit == 0
+                        && self.admits(route, &view, pair, &edge, &mut verdicts))
+                {
+                    self.record(route.link, route.role, pair, edge.row, inserted);
+                }
+            },
+        );
+    }
+
+    fn vertex(&mut self, names: &Names, vertex: VertexId, states: [Option<VertexState<'_>>; 2]) -> bool {
+        let labels = states.map(|state| state.map(|state| state.label));
+        let mut moves_edges = labels[0] != labels[1];
+        if self.catalog.by_vertex_label.is_empty() {
+            return moves_edges;
+        }
+        let lists = labels
+            .into_iter()
+            .flatten()
+            .chain([ANY])
+            .filter_map(|label| self.catalog.by_vertex_label.get(&label));
+        let mut ids: SmallVec<[LinkId; 4]> = lists.flatten().copied().collect();
+        ids.sort_unstable();
+        ids.dedup();
+        for id in ids {
+            let link = self.catalog.link(id);
+            let [from, to] =
+                [&link.from, &link.to].map(|end| states.map(|state| end.accepts_state(names, vertex, state)));
+            if link.key.span != Span::Vertices {
+                moves_edges |= from[0] != from[1] || to[0] != to[1];
+            } else if link.key.role != Role::Read {
+                if from[0] != from[1] {
+                    self.record(id, link.key.role, (vertex, vertex), BARE, from[1]);
+                }
+            } else if let [old, new] = states.map(|state| state.and_then(|state| state.props))
+                && old != new
+            {
+                // With different rows, the old properties and the new do not cancel out.
+                self.record(id, Role::Read, (vertex, vertex), 0, false);
+                self.record(id, Role::Read, (vertex, vertex), 1, true);
+            }
+        }
+        moves_edges
+    }
+}

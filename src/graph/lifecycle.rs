@@ -1,0 +1,139 @@
+//! The data graph, and the steps by which it takes in a batch.
+//!
+//! 1. [`Graph::resolve`] gives the batch's ids their numbers.
+//! 2. An [`Updater`] applies some of its events, each as a new version.
+//! 3. Searches read any of those versions, on any thread.
+//! 4. [`Graph::reclaim`] forgets all but the latest, and step 2 comes again if events are left.
+//! 5. [`Graph::recycle`] frees numbers.
+
+use foldhash::HashSet;
+
+use super::bulk::Bulk;
+use super::expiry::Expiry;
+use super::ids::Text;
+use super::labels::LabelId;
+use super::mutations::Mutations;
+use super::names::Names;
+use super::resolve::Resolver;
+use super::store::{Store, View};
+use super::table::EdgeField;
+use super::time::TimeUnit;
+use super::update::{GraphObserver, UpdateState, Updater};
+
+pub(crate) struct Graph {
+    pub(crate) names: Names,
+    pub(crate) store: Store,
+    resolver: Resolver,
+    state: UpdateState,
+}
+
+impl Graph {
+    pub(crate) fn new(undirected: bool, time_unit: TimeUnit) -> Self {
+        let state = UpdateState {
+            rows: Default::default(),
+            departed: Default::default(),
+            resolved: Default::default(),
+            version: 0,
+            newest: f64::NEG_INFINITY,
+            overwritten: 0,
+            bulk: None,
+        };
+        Self {
+            names: Names::default(),
+            store: Store::new(undirected, time_unit),
+            resolver: Resolver::default(),
+            state,
+        }
+    }
+
+    /// Makes [`Updater::expire`] work. There must be no edge yet.
+    pub(crate) fn enable_expiry(&mut self) {
+        self.state.rows.expiry = Some(Expiry::default());
+    }
+
+    /// Without history, only the rows of the edge table can be read at an earlier version.
+    pub(crate) fn keep_history(&mut self, keep: bool) {
+        self.store.history.is_kept = keep;
+    }
+
+    #[inline]
+    pub(crate) fn latest(&self) -> View<'_> {
+        View::latest(&self.names, &self.store)
+    }
+
+    pub(crate) fn resolve(&mut self, input: &Mutations) {
+        self.resolver.resolve(input, &mut self.names, &mut self.store, &mut self.state.resolved);
+    }
+
+    /// Also gives the names, which stay readable.
+    pub(crate) fn updater<O: GraphObserver>(&mut self, observer: O) -> (Updater<'_, O>, &Names) {
+        let Self { names, store, state, .. } = self;
+        (Updater { names, store, state, observer }, names)
+    }
+
+    pub(crate) fn reclaim(&mut self) {
+        self.state.rows.reclaim(&mut self.store.table);
+        self.store.history.clear();
+        self.state.version = 0;
+    }
+
+    pub(crate) fn recycle(&mut self) {
+        self.resolver.recycle(&mut self.state.departed, &mut self.names, &mut self.store.vertices);
+    }
+
+    /// Takes mutations through all the steps as one event.
+    pub(crate) fn apply(&mut self, input: &Mutations, observer: impl GraphObserver) {
+        self.resolve(input);
+        let (mut updater, _) = self.updater(observer);
+        (0..input.len()).for_each(|index| updater.apply(input, index));
+        self.reclaim();
+        self.recycle();
+    }
+
+    /// If there is no edge, has bare ones collected and sorted in together, which is much quicker.
+    /// No observer hears of them, and they show only after [`Graph::end_loading`].
+    pub(crate) fn begin_loading(&mut self) {
+        if self.store.edge_count() == 0 && self.state.bulk.is_none() {
+            self.state.bulk = Some(Bulk::default());
+        }
+    }
+
+    pub(crate) fn end_loading(&mut self) {
+        self.updater(()).0.end_bulk();
+        let rows = &mut self.state.rows;
+        rows.expiry.iter_mut().for_each(|expiry| expiry.compact(&self.store.table, &mut rows.released));
+        self.reclaim();
+    }
+
+    pub(crate) fn is_loading(&self) -> bool {
+        self.state.bulk.is_some()
+    }
+
+    pub(crate) fn reserve_vertex_label(&mut self, label: &str) -> LabelId {
+        self.store.vertices.label_names.reserve(label)
+    }
+
+    pub(crate) fn reserve_edge_label(&mut self, label: &str) -> LabelId {
+        self.store.edge_labels.reserve(label)
+    }
+
+    /// Where a condition finds this field of an edge, whether or not any has it yet.
+    pub(crate) fn edge_field(&mut self, key: &str) -> EdgeField {
+        match key {
+            "id" => EdgeField::Id,
+            "ts" => EdgeField::Time,
+            _ => self.store.table.property(key),
+        }
+    }
+
+    /// The property names that the data has had, or `None` if there were too many to keep.
+    pub(crate) fn property_names(&self) -> Option<&HashSet<Text>> {
+        self.resolver.property_names()
+    }
+
+    /// How often an edge without an id, but with its own time and properties, replaced another.
+    /// Such events are probably meant as parallel edges.
+    pub(crate) fn overwritten(&self) -> u64 {
+        self.state.overwritten
+    }
+}

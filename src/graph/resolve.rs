@@ -1,0 +1,173 @@
+//! From the ids, labels and keys of some mutations to the graph's own numbers.
+//!
+//! This comes first and for all of them at once, so that the lookups overlap, and so that the
+//! [`Names`] stand still while the mutations are applied and their results are written.
+
+use std::collections::VecDeque;
+
+use foldhash::HashSet;
+
+use super::ids::{Text, VertexId};
+use super::labels::{LabelId, UNLABELLED};
+use super::mutations::{MutationKind, Mutations};
+use super::names::{Name, Names};
+use super::numbering::Numbering;
+use super::paged::Paged;
+use super::store::Store;
+use super::table::EdgeField;
+use super::vertices::Vertices;
+
+/// In place of an end that the graph does not have, and that the mutation does not make.
+pub(super) const UNKNOWN: VertexId = VertexId::MAX;
+
+/// Loads are started for this many ids at once, which lets more of them overlap.
+const GROUP: usize = 32;
+
+/// Property names are remembered only to suggest spellings, so there is no need to keep them all.
+const PROPERTY_NAMES_KEPT: usize = 10_000;
+
+/// The last three are indexed by the mutations' own numbers.
+#[derive(Default)]
+pub(super) struct Resolved {
+    /// Two for each mutation.
+    pub(super) ends: Vec<VertexId>,
+    /// One that the graph has never had, and so no edge has, is `LabelId::MAX`.
+    pub(super) edge_labels: Vec<LabelId>,
+    pub(super) vertex_labels: Vec<LabelId>,
+    pub(super) fields: Vec<Option<EdgeField>>,
+}
+
+/// Gives ids their numbers and takes them back.
+///
+/// A vertex that goes keeps both for a while: results found later can still name it, and it is cheap
+/// to bring back, as most are under a window.
+#[derive(Default)]
+pub(super) struct Resolver {
+    numbering: Numbering,
+    /// The numbers given out for the current mutations, which may never get to make their vertices.
+    fresh: Vec<VertexId>,
+    property_names: HashSet<Text>,
+}
+
+/// Numbers whose vertex has gone, and may have come back, oldest first and each once.
+#[derive(Default)]
+pub(super) struct Departed {
+    queue: VecDeque<VertexId>,
+    is_queued: Paged<bool>,
+}
+
+impl Departed {
+    #[inline]
+    pub(super) fn push(&mut self, vertex: VertexId) {
+        if !std::mem::replace(self.is_queued.get_mut(vertex), true) {
+            self.queue.push_back(vertex);
+        }
+    }
+}
+
+impl Resolver {
+    pub(super) fn property_names(&self) -> Option<&HashSet<Text>> {
+        (self.property_names.len() < PROPERTY_NAMES_KEPT).then_some(&self.property_names)
+    }
+
+    pub(super) fn resolve(
+        &mut self,
+        input: &Mutations,
+        names: &mut Names,
+        store: &mut Store,
+        out: &mut Resolved,
+    ) {
+        self.resolve_labels(input, store, out);
+        let codes = input.name_codes();
+        out.ends.clear();
+        out.ends.reserve(codes.len());
+        for (at, &code) in codes.iter().enumerate() {
+            if at.is_multiple_of(GROUP) {
+                prefetch(input, &codes[at..], names);
+            }
+            let vertex = input.name(code).map_or(UNKNOWN, |(name, hash)| {
+                names.lookup(name, hash).unwrap_or_else(|| {
+                    let label = out.vertex_labels[input.end_labels(at / 2)[at % 2] as usize];
+                    self.number(name, input.kind(at / 2), label, names, &mut store.vertices)
+                })
+            });
+            out.ends.push(vertex);
+        }
+    }
+
+    #[inline(never)]
+    fn number(
+        &mut self,
+        name: Name<'_>,
+        kind: MutationKind,
+        label: LabelId,
+        names: &mut Names,
+        vertices: &mut Vertices,
+    ) -> VertexId {
+        if !matches!(kind, MutationKind::AddEdge | MutationKind::AddVertex) {
+            return UNKNOWN;
+        }
+        let vertex = self.numbering.take(label);
+        vertices.grow(self.numbering.bound());
+        vertices.absent += 1;
+        names.insert(name, vertex);
+        self.fresh.push(vertex);
+        vertex
+    }
+
+    fn resolve_labels(&mut self, input: &Mutations, store: &mut Store, out: &mut Resolved) {
+        let edge_label = |(label, is_added): (&Text, bool)| match is_added {
+            true => store.edge_labels.record(label),
+            false => store.edge_labels.find(label).unwrap_or(LabelId::MAX),
+        };
+        out.edge_labels.clear();
+        out.edge_labels.extend([UNLABELLED].into_iter().chain(input.edge_labels.iter().map(edge_label)));
+        let vertex_labels =
+            input.vertex_labels.iter().map(|(label, _)| store.vertices.label_names.record(label));
+        out.vertex_labels.clear();
+        out.vertex_labels.extend([UNLABELLED].into_iter().chain(vertex_labels));
+        out.fields.clear();
+        out.fields.push(None);
+        for (key, of_edge) in input.keys.iter() {
+            out.fields.push(of_edge.then(|| store.table.property(key)));
+            if self.property_names.len() < PROPERTY_NAMES_KEPT && !self.property_names.contains(key) {
+                self.property_names.insert(key.clone());
+            }
+        }
+    }
+
+    /// Frees the ids and numbers of vertices that are gone, until they are no more than those that are not.
+    pub(super) fn recycle(&mut self, departed: &mut Departed, names: &mut Names, vertices: &mut Vertices) {
+        self.fresh
+            .drain(..)
+            .filter(|&vertex| vertices.label(vertex).is_none())
+            .for_each(|v| departed.push(v));
+        while vertices.absent > vertices.len()
+            && let Some(vertex) = departed.queue.pop_front()
+        {
+            *departed.is_queued.get_mut(vertex) = false;
+            if vertices.label_of_any(vertex).is_none() {
+                names.remove(vertex);
+                self.numbering.give_back(vertex);
+                vertices.absent -= 1;
+            }
+        }
+    }
+}
+
+/// Starts loading what looking up the ids a little way into `codes` will read.
+#[inline(always)]
+fn prefetch(input: &Mutations, codes: &[u32], names: &Names) {
+    let group = |nth: usize| codes.iter().skip(nth * GROUP).take(GROUP);
+    let mut has_text = false;
+    for &code in group(2) {
+        match input.text_hash(code) {
+            Some(hash) => names.prefetch_place(hash),
+            None => names.prefetch_number(code),
+        }
+        has_text |= input.text_hash(code).is_some();
+    }
+    if has_text {
+        group(1).filter_map(|&code| input.text_hash(code)).for_each(|hash| names.prefetch_text(hash));
+    }
+}

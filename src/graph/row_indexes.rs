@@ -1,0 +1,91 @@
+//! What only changing the graph needs to know of its rows.
+
+use super::directory::Directory;
+use super::expiry::Expiry;
+use super::ids::{Pair, Row, Version};
+use super::incidence::Incidence;
+use super::mutations::identity_hash;
+use super::names::Name;
+use super::paged::Paged;
+use super::table::EdgeTable;
+
+#[derive(Default)]
+pub(super) struct RowIndexes {
+    /// By [`identity_hash`]: each live row, and perhaps some that have died since the last reclaiming.
+    pub(super) identity: Directory,
+    /// How many live rows have no id.
+    pub(super) anonymous: usize,
+    /// Per vertex: how many ends of live rows it is.
+    pub(super) degrees: Paged<u32>,
+    /// Only under a window. It owns the rows that have a time, and says when they may be released.
+    pub(super) expiry: Option<Expiry>,
+    incidence: Option<Incidence>,
+    /// Since the last reclaiming: the rows that began, those that ended, and those that may be released.
+    born: Vec<Row>,
+    dead: Vec<Row>,
+    pub(super) released: Vec<Row>,
+    hashes: Vec<u32>,
+}
+
+impl RowIndexes {
+    pub(super) fn incidence(&mut self, table: &EdgeTable) -> &Incidence {
+        self.incidence.get_or_insert_with(|| Incidence::new(table))
+    }
+
+    /// Takes in a row that has just been pushed, but for its identity and its time.
+    #[inline(always)]
+    pub(super) fn begin(&mut self, row: Row, ends: Pair, has_id: bool) {
+        *self.degrees.get_mut(ends.0) += 1;
+        *self.degrees.get_mut(ends.1) += 1;
+        self.anonymous += usize::from(!has_id);
+        self.born.push(row);
+        if let Some(incidence) = &mut self.incidence {
+            incidence.set(ends, row, true);
+        }
+    }
+
+    /// Ends a live row. `is_due` says that it has just been taken from `expiry`.
+    #[inline(always)]
+    pub(super) fn end(&mut self, row: Row, is_due: bool, table: &mut EdgeTable, version: Version) {
+        let ends = table.head(row).ends;
+        table.end(row, version);
+        *self.degrees.get_mut(ends.0) -= 1;
+        *self.degrees.get_mut(ends.1) -= 1;
+        if self.anonymous > 0 && table.id(row).is_none() {
+            self.anonymous -= 1;
+        }
+        self.dead.push(row);
+        match &mut self.expiry {
+            Some(expiry) if !is_due && table.time(row).is_some() => expiry.dead += 1,
+            _ => self.released.push(row),
+        }
+        if let Some(incidence) = &mut self.incidence {
+            incidence.set(ends, row, false);
+        }
+    }
+
+    /// Forgets the rows that have died.
+    pub(super) fn reclaim(&mut self, table: &mut EdgeTable) {
+        const LAG: usize = 16;
+        let hash = |&row: &Row| {
+            identity_hash(table.head(row).ends, table.id(row).map_or(0, |id| Name::Text(id).hash()))
+        };
+        self.hashes.clear();
+        self.hashes.extend(self.dead.iter().map(hash));
+        for (at, &row) in self.dead.iter().enumerate() {
+            self.hashes.get(at + LAG).inspect(|&&hash| self.identity.prefetch(hash));
+            self.identity.remove(self.hashes[at], row);
+        }
+        if let Some(expiry) = self.expiry.as_mut().filter(|expiry| expiry.is_mostly_dead()) {
+            expiry.compact(table, &mut self.released);
+        }
+        for rows in [&mut self.born, &mut self.dead] {
+            table.flatten(rows);
+            rows.clear();
+        }
+        if !self.released.is_empty() {
+            table.release(&self.released);
+            self.released.clear();
+        }
+    }
+}

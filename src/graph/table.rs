@@ -1,0 +1,343 @@
+//! The edge table: a row for each edge that is more than bare, and a column for each of its fields.
+//!
+//! A row never changes. An update ends one row's life and begins another's, so a search can read any
+//! [`Version`] until the dead rows are released.
+
+use std::collections::VecDeque;
+
+use triomphe::Arc;
+
+use super::column::{CHUNK, Column};
+use super::ids::{Pair, Row, Text, Version};
+use super::labels::{LabelId, Labels, UNLABELLED};
+use super::prefetch::prefetch;
+use super::time::{TimeUnit, Timestamp};
+use super::value::{Cell, Number, Props, Value};
+use crate::tuning::tuning;
+
+/// Column `i` has the key that is number `i` in `keys`. Column 0 has all the keys that came too late.
+const OVERFLOW: usize = 0;
+/// Properties with these names stand in for an edge's own id or time if it has none.
+const STORED_ID: usize = 1;
+const STORED_TIME: usize = 2;
+
+/// What every row has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RowHead {
+    pub(crate) ends: Pair,
+    /// The row is in the versions from this one on, and before `until`.
+    pub(crate) from: Version,
+    until: Version,
+}
+
+impl RowHead {
+    const FREE: Self = Self { ends: (0, 0), from: 0, until: 0 };
+
+    #[inline(always)]
+    pub(crate) fn is_in(&self, version: Version) -> bool {
+        (self.from <= version) & (version < self.until)
+    }
+
+    #[inline(always)]
+    pub(super) fn is_live(&self) -> bool {
+        self.until == Version::MAX
+    }
+}
+
+/// Where a field of every edge is.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum EdgeField {
+    Id,
+    Time,
+    Column(usize),
+    Overflow(Box<Text>),
+}
+
+#[derive(Clone)]
+pub(crate) struct EdgeTable {
+    pub(crate) time_unit: TimeUnit,
+    heads: Vec<Arc<[RowHead; CHUNK]>>,
+    labels: Column,
+    ids: Column,
+    times: Column,
+    keys: Labels,
+    columns: Vec<Column>,
+    /// In the order of their release, which under a window keeps rows of like age together.
+    free: VecDeque<Row>,
+    /// The first row that has never been used.
+    end: Row,
+    len: usize,
+}
+
+impl EdgeTable {
+    pub(super) fn new(time_unit: TimeUnit) -> Self {
+        let mut table = Self {
+            time_unit,
+            heads: Vec::new(),
+            labels: Column::default(),
+            ids: Column::default(),
+            times: Column::default(),
+            keys: Labels::default(),
+            columns: vec![Column::default()],
+            free: VecDeque::new(),
+            end: 0,
+            len: 0,
+        };
+        let stored = ["id", "ts"].map(|key| table.property(key));
+        debug_assert_eq!(stored, [STORED_ID, STORED_TIME].map(EdgeField::Column));
+        table
+    }
+
+    /// How many rows are live.
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Where the stored property with this key is, for good.
+    pub(super) fn property(&mut self, key: &str) -> EdgeField {
+        if self.keys.find(key).is_none() && self.keys.len() >= tuning().property_columns {
+            return EdgeField::Overflow(Box::new(key.into()));
+        }
+        let column = self.keys.reserve(key) as usize;
+        self.columns.resize_with(self.keys.len() + 1, Column::default);
+        EdgeField::Column(column)
+    }
+
+    #[inline(always)]
+    pub(crate) fn head(&self, row: Row) -> &RowHead {
+        &self.heads[row as usize / CHUNK][row as usize % CHUNK]
+    }
+
+    #[inline(always)]
+    fn head_mut(&mut self, row: Row) -> &mut RowHead {
+        &mut unshared(&mut self.heads[row as usize / CHUNK])[row as usize % CHUNK]
+    }
+
+    /// The live rows, in order.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (Row, &RowHead)> {
+        (0..self.end).zip(self.heads.iter().flat_map(|chunk| chunk.iter())).filter(|(_, head)| head.is_live())
+    }
+
+    /// The field as a condition sees it: a time is a number of the time unit.
+    #[inline]
+    pub(crate) fn read(&self, row: Row, field: &EdgeField) -> Cell<'_> {
+        match self.column(field).get(row) {
+            cell @ (Cell::Null | Cell::Date(_) | Cell::Nested(_)) => self.interpret(row, field, cell),
+            plain => plain,
+        }
+    }
+
+    /// The same, for a field that probably holds a number.
+    #[inline(always)]
+    pub(crate) fn number(&self, row: Row, field: &EdgeField) -> Number {
+        match self.column(field).number(row) {
+            Number::Other => self.uncommon_number(row, field),
+            number => number,
+        }
+    }
+
+    #[inline(never)]
+    fn uncommon_number(&self, row: Row, field: &EdgeField) -> Number {
+        match self.read(row, field) {
+            Cell::Int(number) => Number::Int(number),
+            Cell::Float(number) => Number::Float(number),
+            _ => Number::Other,
+        }
+    }
+
+    #[inline(always)]
+    fn column(&self, field: &EdgeField) -> &Column {
+        match field {
+            EdgeField::Column(column) => &self.columns[*column],
+            EdgeField::Time => &self.times,
+            EdgeField::Id => &self.ids,
+            EdgeField::Overflow(_) => &self.columns[OVERFLOW],
+        }
+    }
+
+    #[inline(never)]
+    fn interpret<'a>(&'a self, row: Row, field: &EdgeField, cell: Cell<'a>) -> Cell<'a> {
+        match (field, cell) {
+            (_, Cell::Date(nanos)) => Timestamp::Date(nanos).in_units(self.time_unit),
+            (EdgeField::Id, Cell::Null) => self.columns[STORED_ID].get(row),
+            (EdgeField::Time, Cell::Null) => self.columns[STORED_TIME].get(row),
+            (EdgeField::Overflow(key), Cell::Nested(Value::Object(entries))) => {
+                let found = entries.binary_search_by(|(other, _)| (**other).cmp(key.as_str()));
+                found.map_or(Cell::Null, |at| entries[at].1.as_cell())
+            }
+            _ => cell,
+        }
+    }
+
+    /// Whether every number that the field has ever had is a whole one.
+    #[inline]
+    pub(crate) fn is_whole(&self, field: &EdgeField) -> bool {
+        match field {
+            EdgeField::Column(column) => !self.columns[*column].has_fractions,
+            EdgeField::Time => !self.times.has_fractions && !self.has_stored_times(),
+            EdgeField::Id | EdgeField::Overflow(_) => false,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_head(&self, row: Row) {
+        self.heads.get(row as usize / CHUNK).inspect(|heads| prefetch(&heads[row as usize % CHUNK]));
+    }
+
+    #[inline(always)]
+    pub(super) fn label(&self, row: Row) -> LabelId {
+        if let Number::Int(label) = self.labels.number(row) { label as LabelId } else { UNLABELLED }
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(&self, row: Row) -> Option<&str> {
+        if let Cell::Text(id) = self.ids.get(row) { Some(id) } else { None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn time(&self, row: Row) -> Option<Timestamp> {
+        match self.times.number(row) {
+            Number::Int(ticks) => Some(Timestamp::Int(ticks)),
+            Number::Float(ticks) => Some(Timestamp::Float(ticks)),
+            Number::Other => {
+                if let Cell::Date(nanos) = self.times.get(row) {
+                    Some(Timestamp::Date(nanos))
+                } else {
+                    None
+                }
+            }
+        }
+    }
+
+    pub(crate) fn has_had_times(&self) -> bool {
+        !self.times.is_unused()
+    }
+
+    /// Whether a stored property has ever stood in for an edge's time.
+    pub(super) fn has_stored_times(&self) -> bool {
+        !self.columns[STORED_TIME].is_unused()
+    }
+
+    pub(crate) fn props(&self, row: Row) -> Props {
+        let mut props = Vec::new();
+        for (key, column) in (0..).zip(&self.columns) {
+            match (self.keys.text(key), column.get(row)) {
+                (_, Cell::Null) => {}
+                (Some(key), cell) => props.push((key.clone(), cell.to_value())),
+                (None, Cell::Nested(Value::Object(entries))) => {
+                    props.extend(entries.iter().map(|(key, value)| (Text::new(key), value.clone())));
+                }
+                (None, _) => unreachable!("the overflow column holds only objects"),
+            }
+        }
+        props.into_iter().collect()
+    }
+
+    pub(super) fn have_same_props(&self, a: Row, b: Row) -> bool {
+        self.columns.iter().all(|column| column.get(a) == column.get(b))
+    }
+
+    /// A live row with no time and no properties.
+    #[inline(always)]
+    pub(super) fn push(&mut self, (ends, label): (Pair, LabelId), id: Option<&str>, from: Version) -> Row {
+        let row = self.free.pop_front().unwrap_or_else(|| self.extend());
+        *self.head_mut(row) = RowHead { ends, from, until: Version::MAX };
+        if label != UNLABELLED {
+            self.labels.set(row, Cell::Int(label.into()));
+        }
+        self.len += 1;
+        if let Some(id) = id {
+            self.ids.set(row, Cell::Text(id));
+        }
+        row
+    }
+
+    /// Fills in a row that was just pushed.
+    #[inline(always)]
+    pub(super) fn set_time(&mut self, row: Row, ts: Timestamp) {
+        self.times.set(row, ts.as_cell());
+    }
+
+    #[inline]
+    fn extend(&mut self) -> Row {
+        if self.end as usize == self.heads.len() * CHUNK {
+            assert!(self.end < 1 << 31, "a graph holds at most 2^31 edges that are more than bare");
+            self.heads.push(Arc::new([RowHead::FREE; CHUNK]));
+        }
+        self.end += 1;
+        self.end - 1
+    }
+
+    /// Fills in a row that was just pushed. A key is an index into `fields`, and its last value wins.
+    #[inline(always)]
+    pub(super) fn set_props<'a>(
+        &mut self,
+        row: Row,
+        props: impl Iterator<Item = (LabelId, Cell<'a>)>,
+        fields: &[Option<EdgeField>],
+    ) {
+        let mut overflow = Vec::new();
+        for (key, value) in props {
+            match &fields[key as usize] {
+                Some(EdgeField::Column(column)) => self.columns[*column].set(row, value),
+                Some(EdgeField::Overflow(key)) => overflow.push((Text::clone(key), value.to_value())),
+                _ => unreachable!("an edge's key has been resolved to a property"),
+            }
+        }
+        if !overflow.is_empty() {
+            self.set_overflow(row, &overflow.into_iter().collect());
+        }
+    }
+
+    fn set_overflow(&mut self, row: Row, props: &Props) {
+        if !props.is_empty() {
+            let entries = props.iter().map(|(key, value)| (key.as_str().into(), value.clone()));
+            self.columns[OVERFLOW].set(row, Value::Object(entries.collect()).as_cell());
+        }
+    }
+
+    pub(super) fn copy_props(&mut self, from: Row, to: Row) {
+        for column in &mut self.columns {
+            let value = column.get(from).to_value();
+            column.set(to, value.as_cell());
+        }
+    }
+
+    /// Takes a live row out of this version and all later ones.
+    #[inline]
+    pub(super) fn end(&mut self, row: Row, until: Version) {
+        self.head_mut(row).until = until;
+        self.len -= 1;
+    }
+
+    /// Restarts the count of versions, given every row that began or ended since the last time.
+    pub(super) fn flatten(&mut self, rows: &[Row]) {
+        for run in rows.chunk_by(|a, b| *a as usize / CHUNK == *b as usize / CHUNK) {
+            let heads = unshared(&mut self.heads[run[0] as usize / CHUNK]);
+            for &row in run {
+                let head = &mut heads[row as usize % CHUNK];
+                (head.from, head.until) = (0, if head.is_live() { Version::MAX } else { 0 });
+            }
+        }
+    }
+
+    /// Lets dead rows be used again.
+    pub(super) fn release(&mut self, rows: &[Row]) {
+        let columns = self.columns.iter_mut().chain([&mut self.labels, &mut self.ids, &mut self.times]);
+        columns.filter(|column| !column.is_unused()).for_each(|column| column.clear_all(rows));
+        self.free.extend(rows);
+    }
+}
+
+#[inline(always)]
+fn unshared(heads: &mut Arc<[RowHead; CHUNK]>) -> &mut [RowHead; CHUNK] {
+    #[cold]
+    fn copy(heads: &mut Arc<[RowHead; CHUNK]>) {
+        Arc::make_mut(heads);
+    }
+    if !heads.is_unique() {
+        copy(heads);
+    }
+    Arc::get_mut(heads).expect("it was just copied if it was shared")
+}

@@ -1,0 +1,201 @@
+//! Deciding whether an event stands, and keeping the window's clock.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, SystemTime};
+
+use super::registry::Registry;
+use super::{Event, Op, Settings};
+
+use crate::graph::{EdgeFields, Text, Timestamp};
+use crate::pattern::EdgeEdit;
+use crate::{Error, Pattern};
+
+const DAY: Duration = Duration::from_secs(86_400);
+
+/// What an event makes of a pattern.
+pub(crate) struct Draft {
+    /// `None` if it is dropped.
+    pub(crate) pattern: Option<Pattern>,
+    /// It was put anew, which resumes it if it is suspended.
+    pub(crate) is_put: bool,
+}
+
+pub(crate) type Drafts = BTreeMap<Text, Draft>;
+
+/// Whether events come from the stream or from before it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Phase {
+    Loading,
+    Streaming,
+}
+
+pub(crate) struct Admission {
+    pub(crate) settings: Settings,
+    /// The latest time seen, in nanoseconds since the epoch. It runs only with a window.
+    pub(crate) clock: Option<i128>,
+    pub(crate) late: u64,
+    pub(crate) wall_clock: Option<SystemTime>,
+    /// A day after the system's clock, as it was last read.
+    horizon: i128,
+    /// In nanoseconds.
+    window: Option<i128>,
+}
+
+impl Event {
+    /// The events of a batch, or else this event, each with the time that applies to it.
+    pub(crate) fn steps(&self) -> impl Iterator<Item = (&Op, Option<Timestamp>)> {
+        let steps = if let Op::Batch(events) = &self.op { events } else { std::slice::from_ref(self) };
+        steps.iter().map(|step| (&step.op, step.ts.or(self.ts)))
+    }
+}
+
+impl Admission {
+    pub(crate) fn new(settings: Settings) -> Self {
+        Self {
+            window: settings.window.map(|window| window.as_nanos() as i128),
+            settings,
+            clock: None,
+            late: 0,
+            wall_clock: None,
+            horizon: i128::MIN,
+        }
+    }
+
+    /// Decides whether the event stands, and works out what it makes of the
+    /// patterns. Data steps cannot fail after this, which is what makes a batch all or nothing.
+    pub(crate) fn admit(
+        &mut self,
+        event: &Event,
+        phase: Phase,
+        registry: &Registry,
+    ) -> Result<Drafts, Error> {
+        let mut drafts = Drafts::new();
+        let is_batch = matches!(event.op, Op::Batch(_));
+        if is_batch {
+            self.check_time(false, event.ts, phase)?;
+        }
+        for (index, (op, ts)) in event.steps().enumerate() {
+            let checked = self
+                .check_time(matches!(op, Op::AddEdge(_)), ts.filter(|_| moves_clock(op)), phase)
+                .and_then(|()| self.draft(op, registry, &mut drafts));
+            checked.map_err(|cause| {
+                if is_batch { cause.at(format_args!("event {} of the batch", index + 1)) } else { cause }
+            })?;
+        }
+        for (name, draft) in &drafts {
+            if let Some(pattern) = &draft.pattern {
+                pattern.validate().map_err(|cause| cause.at(format_args!("pattern {name:?}")))?;
+            }
+        }
+        Ok(drafts)
+    }
+
+    #[inline(always)]
+    pub(super) fn check_time(
+        &mut self,
+        adds_edge: bool,
+        ts: Option<Timestamp>,
+        phase: Phase,
+    ) -> Result<(), Error> {
+        if self.window.is_none() {
+            return Ok(());
+        }
+        match ts.map(|ts| ts.nanos(self.settings.time_unit)) {
+            None if adds_edge && phase == Phase::Streaming => {
+                Err(Error::new("with a window, add_edge needs a ts (in a table, see --columns)"))
+            }
+            Some(nanos)
+                if (nanos > self.horizon || self.wall_clock.is_some()) && Some(nanos) > self.clock =>
+            {
+                self.check_horizon(nanos)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    #[inline(never)]
+    fn check_horizon(&mut self, nanos: i128) -> Result<(), Error> {
+        let horizon = self.wall_clock.unwrap_or_else(SystemTime::now) + DAY;
+        self.horizon =
+            horizon.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_nanos() as i128);
+        if nanos > self.horizon {
+            let cause = "ts is more than a day ahead of the wall clock and would expire the whole graph";
+            return Err(Error::new(format!("{cause}; is --time-unit right?")));
+        }
+        Ok(())
+    }
+
+    fn draft(&self, op: &Op, registry: &Registry, drafts: &mut Drafts) -> Result<(), Error> {
+        let (name, edge) = match op {
+            Op::Malformed(cause) => return Err(cause.clone()),
+            Op::Batch(_) => return Err(Error::new("batches do not nest")),
+            Op::PutPattern { name, query, semantics, distinct } => {
+                let semantics = semantics.unwrap_or(self.settings.semantics);
+                // The default applies only where it means something.
+                let can_be_distinct =
+                    !semantics.is_simulation() && semantics != crate::Semantics::Homomorphism;
+                let own_semantics = semantics != self.settings.semantics;
+                let distinct =
+                    distinct.unwrap_or(self.settings.distinct && (can_be_distinct || !own_semantics));
+                let pattern = Pattern { query: (**query).clone(), semantics, distinct };
+                drafts.insert(name.clone(), Draft { pattern: Some(pattern), is_put: true });
+                return Ok(());
+            }
+            Op::DropPattern { name } => {
+                drafts.insert(name.clone(), Draft { pattern: None, is_put: false });
+                return Ok(());
+            }
+            Op::AddPatternEdge { pattern, edge } | Op::RemovePatternEdge { pattern, edge } => (pattern, edge),
+            _ => return Ok(()),
+        };
+        let current = || Draft {
+            pattern: registry.named(name).map(|registered| registered.pattern.clone()),
+            is_put: false,
+        };
+        let Some(pattern) = &mut drafts.entry(name.clone()).or_insert_with(current).pattern else {
+            return Err(Error::new(format!("there is no pattern {name:?} to edit")));
+        };
+        let edited = match op {
+            Op::AddPatternEdge { .. } if edge.props.as_ref().is_some_and(|props| !props.is_empty()) => {
+                Err(Error::new("an edit cannot have props; to add a condition, use put_pattern"))
+            }
+            Op::AddPatternEdge { .. } if edge.src.is_empty() || edge.dst.is_empty() => {
+                Err(Error::new("a variable's name cannot be empty"))
+            }
+            Op::AddPatternEdge { .. } => pattern.query.add_edge(edit_of(edge)),
+            _ => pattern.query.remove_edge(edit_of(edge), self.settings.undirected),
+        };
+        edited.map_err(|cause| cause.at(format_args!("pattern {name:?}")))
+    }
+
+    /// Moves the clock, if there is a window. Returns the time at and before which edges are gone,
+    /// and whether `ts` is such a time.
+    #[inline(always)]
+    pub(crate) fn advance(&mut self, ts: Option<Timestamp>) -> Option<(i128, bool)> {
+        let (window, nanos) = (self.window?, ts?.nanos(self.settings.time_unit));
+        let clock = *self.clock.insert(self.clock.map_or(nanos, |clock| clock.max(nanos)));
+        let cutoff = clock.saturating_sub(window);
+        Some((cutoff, nanos <= cutoff))
+    }
+}
+
+/// Patterns often come from another source than the data, so their times are not the data's.
+pub(crate) fn moves_clock(op: &Op) -> bool {
+    !matches!(
+        op,
+        Op::PutPattern { .. }
+            | Op::DropPattern { .. }
+            | Op::AddPatternEdge { .. }
+            | Op::RemovePatternEdge { .. }
+    )
+}
+
+fn edit_of(edge: &EdgeFields) -> EdgeEdit<'_> {
+    EdgeEdit {
+        src: &edge.src,
+        dst: &edge.dst,
+        label: edge.label.as_deref(),
+        src_label: edge.src_label.as_deref(),
+        dst_label: edge.dst_label.as_deref(),
+    }
+}

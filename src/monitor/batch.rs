@@ -1,0 +1,92 @@
+//! A micro-batch of events, in columns. It is the one form in which the monitor takes them.
+
+use super::admission::moves_clock;
+use super::event::{Event, Op};
+use crate::graph::{MutationKind, Mutations, Timestamp};
+
+/// An event that is no single change to the graph: a `batch`, one about a pattern, or a malformed one.
+pub(super) struct Compound {
+    /// The tick that stands for it among the mutations. Its data steps come right after.
+    pub(super) at: usize,
+    pub(super) steps: usize,
+    pub(super) event: Event,
+}
+
+#[derive(Default)]
+pub(crate) struct EventBatch {
+    /// Each that a reader pushes here is an event.
+    pub(crate) mutations: Mutations,
+    pub(super) compounds: Vec<Compound>,
+    /// Of all compounds together.
+    steps: usize,
+}
+
+impl EventBatch {
+    /// How many events it has.
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.mutations.len() - self.steps
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.mutations.clear();
+        self.compounds.clear();
+        self.steps = 0;
+    }
+
+    pub(crate) fn push(&mut self, event: &Event) {
+        if self.push_step(&event.op, event.ts) {
+            return;
+        }
+        let at = self.mutations.len();
+        self.push_step(&Op::Tick, event.ts.filter(|_| moves_clock(&event.op)));
+        let steps = event.steps().filter(|&(op, ts)| self.push_step(op, ts)).count();
+        self.steps += steps;
+        self.compounds.push(Compound { at, steps, event: event.clone() });
+    }
+
+    /// Returns whether it is a data step.
+    #[inline]
+    fn push_step(&mut self, op: &Op, ts: Option<Timestamp>) -> bool {
+        let mutations = &mut self.mutations;
+        match op {
+            Op::AddEdge(edge) => mutations.push_fields(true, edge),
+            Op::RemoveEdge(edge) => mutations.push_fields(false, edge),
+            Op::AddVertex { id, label, props } => {
+                mutations.push_vertex(true, id, label.as_deref());
+                mutations.set_props(props.as_ref());
+            }
+            Op::RemoveVertex { id } => mutations.push_vertex(false, id, None),
+            Op::Tick => mutations.push_tick(),
+            _ => return false,
+        }
+        mutations.set_time(ts);
+        true
+    }
+
+    /// The events one by one, for whatever is not a monitor.
+    pub(crate) fn to_events(&self) -> Vec<Event> {
+        let (mut compounds, mut at) = (self.compounds.iter().peekable(), 0);
+        let next = |_| {
+            let compound = compounds.next_if(|compound| compound.at == at);
+            let event = compound.map_or_else(|| self.simple_event(at), |compound| compound.event.clone());
+            at += 1 + compound.map_or(0, |compound| compound.steps);
+            event
+        };
+        (0..self.len()).map(next).collect()
+    }
+
+    fn simple_event(&self, at: usize) -> Event {
+        let fields = self.mutations.fields(at);
+        let op = match self.mutations.kind(at) {
+            MutationKind::AddEdge => Op::AddEdge(fields),
+            MutationKind::RemoveEdge => Op::RemoveEdge(fields),
+            MutationKind::AddVertex => {
+                Op::AddVertex { id: fields.src, label: fields.src_label, props: fields.props }
+            }
+            MutationKind::RemoveVertex => Op::RemoveVertex { id: fields.src },
+            MutationKind::Tick => Op::Tick,
+        };
+        Event { op, ts: self.mutations.time(at) }
+    }
+}

@@ -1,0 +1,165 @@
+//! The way of every event.
+//!
+//! A batch is taken in *segments*. Each stage works on a whole segment before the next, and so has the
+//! processor's cache to itself. A segment ends when enough changes wait, or at a [`Barrier`].
+
+use super::admission::Phase;
+use super::batch::EventBatch;
+use super::dispatch::Dispatcher;
+use super::engine::Monitor;
+use super::event::Event;
+use super::ingest::{Barrier, Ingest, Position};
+use super::replicated::{self, MorselQueue};
+use super::report::Reporter;
+use super::sink::Sink;
+use crate::Error;
+use crate::cache::{Caches, ChangeLog, GraphReader, Router};
+use crate::tuning::tuning;
+
+/// How the threads share a segment's changes. All give the same results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Strategy {
+    /// On one copy of the links: one change at a time, or on several threads many, with heavy searches split up.
+    Rounds,
+    /// Each thread has its own copy of the links, and searches some of the events.
+    Replicated,
+}
+
+impl Monitor {
+    /// Applies a micro-batch. Event `i` gets `seq() + 1 + i`, and all results are handed over
+    /// before this returns. How a stream is cut into micro-batches never changes the results.
+    pub(crate) fn process_batch(&mut self, batch: &EventBatch, sink: &mut dyn Sink) -> Result<(), Error> {
+        debug_assert!(!self.graph.is_loading(), "loading has not ended");
+        self.graph.resolve(&batch.mutations);
+        let mut at = Position::new(batch, self.seq + 1, Phase::Streaming);
+        let mut result = Ok(());
+        while result.is_ok() && at.events_left() > 0 {
+            result = self.process_segment(&mut at, sink);
+        }
+        self.graph.recycle();
+        self.review_plans();
+        result
+    }
+
+    fn process_segment(&mut self, at: &mut Position<'_>, sink: &mut dyn Sink) -> Result<(), Error> {
+        self.graph.keep_history(self.registry.reads_graph());
+        at.suspension = self.suspensions.range(at.seq()..).next().map(|(&seq, _)| seq);
+        let barrier = match self.strategy(at.events_left()) {
+            Strategy::Replicated => self.ingest_and_search_replicated(at, sink)?,
+            Strategy::Rounds => {
+                let mut log = std::mem::take(&mut self.log);
+                let barrier = self.ingest(at, &mut log);
+                self.caches.indexes.insert_rows([&log], &self.graph.store.table, &self.caches.workers);
+                self.search(&log, sink)?;
+                log.clear();
+                self.log = log;
+                barrier
+            }
+        };
+        self.seq = at.seq() - 1;
+        self.end_segment(sink)?;
+        match barrier {
+            None => Ok(()),
+            Some(Barrier::Patterns(drafts)) => self.replace_patterns(at, drafts, sink),
+            Some(Barrier::Rejected(cause)) => {
+                at.advance();
+                (self.seq, self.rejected) = (self.seq + 1, self.rejected + 1);
+                sink.rejected(self.seq, cause)
+            }
+        }
+    }
+
+    /// For a segment of at most so many events.
+    pub(super) fn strategy(&mut self, events: usize) -> Strategy {
+        let Caches { contents, replicas, workers, .. } = &mut self.caches;
+        // Simulations and a device follow one copy of the links.
+        let can_replicate =
+            workers.len() > 1 && !self.registry.has_simulations() && !self.backends.has_device();
+        let strategy =
+            if events >= tuning().replicate_from && can_replicate && replicas.renew(contents, workers) {
+                Strategy::Replicated
+            } else {
+                Strategy::Rounds
+            };
+        tracing::trace!(?strategy, events);
+        strategy
+    }
+
+    /// Closes the last event, and forgets all versions of the graph but the latest.
+    pub(super) fn end_segment(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
+        self.stats.close(sink)?;
+        self.caches.indexes.remove_rows(&self.graph.store.table, &self.caches.workers);
+        self.graph.reclaim();
+        self.release_suspended();
+        Ok(())
+    }
+
+    pub(super) fn ingest(&mut self, at: &mut Position<'_>, log: &mut ChangeLog) -> Option<Barrier> {
+        let mut ingest = self.ingest_stage(at, log);
+        ingest.run(usize::MAX, tuning().pending_changes);
+        ingest.barrier
+    }
+
+    pub(super) fn ingest_stage<'a, 'b>(
+        &'a mut self,
+        at: &'a mut Position<'b>,
+        log: &'a mut ChangeLog,
+    ) -> Ingest<'a, 'b> {
+        let (updater, _) = self.graph.updater(Router { catalog: &self.caches.catalog, log });
+        Ingest { updater, admission: &mut self.admission, registry: &self.registry, at, barrier: None }
+    }
+
+    /// The same stages in morsels. If no pattern reads the graph itself, the workers search while it
+    /// is still being updated.
+    fn ingest_and_search_replicated(
+        &mut self,
+        at: &mut Position<'_>,
+        sink: &mut dyn Sink,
+    ) -> Result<Option<Barrier>, Error> {
+        let mut log = ChangeLog::default();
+        let Self { graph, admission, registry, stats, backends, caches, .. } = self;
+        let Caches { catalog, contents, indexes, replicas, workers } = caches;
+        let queue = MorselQueue::new(at.events_left(), workers.len());
+        let (updater, names) = graph.updater(Router { catalog, log: &mut log });
+        let mut ingest = Ingest { updater, admission, registry, at, barrier: None };
+        let mut execute = |graph: GraphReader<'_>, ingest: Option<&mut Ingest<'_, '_>>| {
+            let dispatcher = Dispatcher::new(registry, &[], graph, stats);
+            let reporter = Reporter::new(graph, stats, sink);
+            replicated::execute(&queue, ingest, dispatcher, (contents, replicas, workers), backends, reporter)
+        };
+        let barrier;
+        if registry.reads_graph() {
+            queue.fill(&mut ingest);
+            barrier = ingest.barrier;
+            indexes.insert_rows(queue.logs(), &graph.store.table, workers);
+            execute(indexes.reader(graph), None)?;
+        } else {
+            execute(GraphReader { names, elements: None }, Some(&mut ingest))?;
+            barrier = ingest.barrier;
+        }
+        self.changes_seen += queue.logs().map(|log| log.changes.len()).sum::<usize>();
+        Ok(barrier)
+    }
+
+    /// As [`Monitor::process_batch`].
+    pub(crate) fn process(&mut self, events: &[Event], sink: &mut dyn Sink) -> Result<(), Error> {
+        self.in_batches(events, |monitor, _, batch| monitor.process_batch(batch, sink))
+    }
+
+    /// Calls `work` with the index of a batch's first event, and the batch.
+    pub(super) fn in_batches<E>(
+        &mut self,
+        events: &[Event],
+        mut work: impl FnMut(&mut Self, usize, &EventBatch) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (mut batch, size) = (self.batch.take().unwrap_or_default(), tuning().batch_events);
+        let result = events.chunks(size).enumerate().try_for_each(|(index, events)| {
+            events.iter().for_each(|event| batch.push(event));
+            let result = work(self, index * size, &batch);
+            batch.clear();
+            result
+        });
+        self.batch = Some(batch);
+        result
+    }
+}
