@@ -22,7 +22,7 @@ pub(crate) struct Replicas {
     /// The original's layout when they were made.
     layout: u64,
     /// The original's size when it was last measured, as the changes that take as long as copying it.
-    price: usize,
+    copy_cost: usize,
     /// Since then: all changes, and those that were searched without copies.
     unmeasured: usize,
     missed: usize,
@@ -50,10 +50,10 @@ impl Replicas {
     /// Notes changes that the copies have had or have in their backlogs, and drops them if they
     /// are of other links, too far behind, or have grown too large.
     pub(crate) fn review(&mut self, changes: usize, original: &Contents) {
-        let patience = self.price.max(tuning().replica_lag);
+        let most_lag = self.copy_cost.max(tuning().replica_lag);
         self.unmeasured += changes;
-        let is_stale = |copy: &Replica| self.layout != original.layout() || copy.backlog.len() > patience;
-        let is_due = !self.copies.is_empty() && self.unmeasured > patience;
+        let is_stale = |copy: &Replica| self.layout != original.layout() || copy.backlog.len() > most_lag;
+        let is_due = !self.copies.is_empty() && self.unmeasured > most_lag;
         if self.copies.iter().any(is_stale) || (is_due && !self.measure(original, self.copies.len())) {
             (self.copies, self.missed) = (Vec::new(), 0);
         }
@@ -62,7 +62,7 @@ impl Replicas {
     /// Returns whether this many copies fit.
     fn measure(&mut self, original: &Contents, copies: usize) -> bool {
         let bytes = original.bytes();
-        (self.price, self.unmeasured) = (bytes / tuning().bytes_per_change, 0);
+        (self.copy_cost, self.unmeasured) = (bytes / tuning().bytes_per_change, 0);
         bytes.saturating_mul(copies) <= tuning().replica_bytes
     }
 
@@ -71,7 +71,7 @@ impl Replicas {
     /// Returns whether there are copies.
     pub(crate) fn renew(&mut self, original: &Contents, workers: &Workers) -> bool {
         self.review(0, original);
-        if !self.copies.is_empty() || self.missed < self.price {
+        if !self.copies.is_empty() || self.missed < self.copy_cost {
             return !self.copies.is_empty();
         }
         (self.layout, self.missed) = (original.layout(), 0);

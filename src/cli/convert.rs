@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crossbeam::channel::Receiver;
 
 use super::Failure;
-use super::feed::BatchSource;
+use super::batch_source::BatchSource;
 use super::flags::{OnError, ReadFlags};
 use super::progress::ProgressMeter;
 use crate::format::{self, InputBatch, ReadOptions, Reader};

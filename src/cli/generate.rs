@@ -6,7 +6,7 @@ use clap::ValueEnum;
 
 use super::{Failure, units};
 use crate::format::{Format, write_event};
-use crate::generate::{self, Clock, Graph, Model, Payments, Writer};
+use crate::generate::{self, Clock, GeneratedGraph, Model, Payments, Writer};
 use crate::monitor::Op;
 use crate::pattern::MAX_VARIABLES;
 
@@ -29,7 +29,7 @@ pub(super) struct Args {
 
     /// How the ends of an edge are drawn
     #[arg(long, value_enum, default_value = "uniform", help_heading = "The graph")]
-    model: GraphFlags,
+    model: ModelName,
 
     /// Their ids run from 0. For payments they are accounts with text ids, and the default is 200000
     #[arg(long, value_name = "N", default_value_t = 1000, help_heading = "The graph")]
@@ -101,7 +101,7 @@ enum Spelling {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum GraphFlags {
+enum ModelName {
     Uniform,
     PowerLaw,
     Rmat,
@@ -116,11 +116,11 @@ fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let graph = Graph {
+    let graph = GeneratedGraph {
         model: match args.model {
-            GraphFlags::Uniform => Model::Uniform,
-            GraphFlags::PowerLaw => Model::power_law(args.vertices, args.exponent),
-            GraphFlags::Rmat => Model::Rmat,
+            ModelName::Uniform => Model::Uniform,
+            ModelName::PowerLaw => Model::power_law(args.vertices, args.exponent),
+            ModelName::Rmat => Model::Rmat,
         },
         vertices: args.vertices,
         edges: args.edges,
@@ -169,7 +169,7 @@ impl Args {
         Ok(Payments::new(self.vertices, Clock(self.per_second.unwrap_or(3.0)), self.seed))
     }
 
-    fn pattern(&self, graph: &Graph) -> Result<Vec<u8>, Failure> {
+    fn pattern(&self, graph: &GeneratedGraph) -> Result<Vec<u8>, Failure> {
         let draw = || generate::draw_pattern(graph, self.size.into(), self.extra_edges, self.draw);
         match self.format {
             Spelling::Graph => Ok(draw()?.to_graph_format().into()),

@@ -4,12 +4,12 @@
 //! variables and by `--config` without doing anything: see `config`.
 
 mod backend;
+mod batch_source;
 mod cluster;
 mod config;
 mod convert;
 mod explain;
 mod failure;
-mod feed;
 mod flags;
 mod generate;
 mod listen;

@@ -8,7 +8,7 @@ use std::thread;
 use crossbeam::channel::Receiver;
 
 use super::Failure;
-use super::feed::BatchSource;
+use super::batch_source::BatchSource;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::progress::ProgressMeter;
 use crate::format::{self, Format, InputBatch, ReadOptions, Reader};

@@ -45,7 +45,7 @@ impl Model {
 
 /// A graph with no loops. It needs at least two vertices.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Graph {
+pub(crate) struct GeneratedGraph {
     pub(crate) model: Model,
     pub(crate) vertices: u32,
     /// Edges from this number on are the ones that a stream adds.
@@ -79,7 +79,7 @@ fn rng(seed: u64, purpose: RandomStream, index: u64) -> Rng {
     Rng::with_seed([seed, purpose as u64, index].into_iter().fold(0, scramble))
 }
 
-impl Graph {
+impl GeneratedGraph {
     fn rng(&self, purpose: RandomStream, index: u64) -> Rng {
         rng(self.seed, purpose, index)
     }
@@ -138,11 +138,11 @@ mod tests {
 
     use super::*;
 
-    fn graph(model: Model, vertices: u32) -> Graph {
-        Graph { model, vertices, edges: 20_000, vertex_labels: 3, edge_labels: 2, seed: 5 }
+    fn graph(model: Model, vertices: u32) -> GeneratedGraph {
+        GeneratedGraph { model, vertices, edges: 20_000, vertex_labels: 3, edge_labels: 2, seed: 5 }
     }
 
-    fn largest_degree(graph: &Graph) -> u32 {
+    fn largest_degree(graph: &GeneratedGraph) -> u32 {
         let mut degrees = vec![0; graph.vertices as usize];
         for GeneratedEdge { src, dst, .. } in (0..graph.edges).map(|index| graph.edge(index)) {
             assert_ne!(src, dst);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::write::text;
-use super::{GeneratedEdge, Graph, RandomStream};
+use super::{GeneratedEdge, GeneratedGraph, RandomStream};
 use crate::Error;
 use crate::graph::Text;
 use crate::pattern::Query;
@@ -22,7 +22,7 @@ pub(crate) struct Drawn {
 /// Goes over the graph's edges once for each vertex of the pattern, and keeps only the edges of the
 /// vertices that it visits.
 pub(crate) fn draw_pattern(
-    graph: &Graph,
+    graph: &GeneratedGraph,
     size: usize,
     extra_edges: usize,
     draw: u64,
@@ -36,7 +36,7 @@ pub(crate) fn draw_pattern(
     })
 }
 
-fn walk(graph: &Graph, size: usize, extra_edges: usize, rng: &mut Rng) -> Option<Drawn> {
+fn walk(graph: &GeneratedGraph, size: usize, extra_edges: usize, rng: &mut Rng) -> Option<Drawn> {
     let mut visited = vec![graph.edge(rng.u64(..graph.edges)).src];
     // For each vertex next to the visited ones, an edge to each of them that it touches.
     let mut frontier = BTreeMap::<u32, Vec<GeneratedEdge>>::new();

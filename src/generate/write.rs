@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{GeneratedEdge, Graph, RandomStream};
+use super::{GeneratedEdge, GeneratedGraph, RandomStream};
 use crate::Event;
 use crate::format::{self, Format};
 use crate::graph::{Text, Timestamp};
@@ -22,14 +22,14 @@ impl Clock {
 }
 
 pub(crate) struct Writer<'a, W> {
-    graph: &'a Graph,
+    graph: &'a GeneratedGraph,
     format: Format,
     out: W,
     line: Vec<u8>,
 }
 
 impl<'a, W: Write> Writer<'a, W> {
-    pub(crate) fn new(graph: &'a Graph, format: Format, out: W) -> Self {
+    pub(crate) fn new(graph: &'a GeneratedGraph, format: Format, out: W) -> Self {
         Self { graph, format, out, line: Vec::new() }
     }
 

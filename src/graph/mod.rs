@@ -35,7 +35,9 @@ mod vertices;
 
 pub(crate) use directory::Directory;
 pub(crate) use ids::{BARE, LATEST, Pair, Row, Text, Version, VertexId, hash_of};
-pub(crate) use labels::{LabelId, Labels, UNLABELLED};
+#[cfg(any(test, feature = "cluster"))]
+pub(crate) use labels::Labels;
+pub(crate) use labels::{LabelId, UNLABELLED};
 pub(crate) use lifecycle::Graph;
 pub(crate) use list::{List, Purpose, Stage};
 pub(crate) use lists::Lists;

@@ -127,6 +127,9 @@ impl Program {
         for seed in self.seeds[link].iter().filter(|seed| !seed.repeats_reads) {
             let Some(entry) = seed.entry.get() else { continue };
             let (vertex_of, lists) = (seed.vertex_of(change), |side: Side| contents.adjacency[side].lists());
+            for (_, probe) in &entry.probes {
+                lists(probe.side).prefetch(vertex_of(probe.from), stage, Purpose::Search);
+            }
             if stage == Stage::Heads {
                 for variable in [seed.ends.0, seed.ends.1] {
                     self.shape.classes[variable]

@@ -148,19 +148,19 @@ fn by_regions(groups: &[Equivalents], sizes: &Sizes) -> Count {
     for region in (1..combinations).filter(|&region| regions[region] > 0) {
         let mut next = vec![0; states];
         for (state, &count) in ways.iter().enumerate().filter(|(_, count)| **count > 0) {
-            Placement { groups, next: &mut next }.from(region, state, regions[region], count);
+            TailAssignment { groups, next: &mut next }.from(region, state, regions[region], count);
         }
         ways = next;
     }
     ways[0]
 }
 
-struct Placement<'a> {
+struct TailAssignment<'a> {
     groups: &'a [Equivalents],
     next: &'a mut [Count],
 }
 
-impl Placement<'_> {
+impl TailAssignment<'_> {
     /// Places any number of variables of each group in `open` on the region's `free` vertices.
     fn from(&mut self, open: usize, state: usize, free: u64, ways: Count) {
         if open == 0 {

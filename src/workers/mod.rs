@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 pub(crate) use placement::{Placement, ThreadId};
 
 /// How long a thread looks for its next message before it sleeps: about what a wake-up costs.
-const PATIENCE: Duration = Duration::from_micros(100);
+const SPIN_TIME: Duration = Duration::from_micros(100);
 
 /// More would only take memory, and the system might refuse to start them.
 const MOST_THREADS: usize = 256;
@@ -108,7 +108,7 @@ impl Drop for Workers {
 
 fn receive<T>(channel: &Receiver<T>) -> Option<T> {
     let start = Instant::now();
-    while start.elapsed() < PATIENCE {
+    while start.elapsed() < SPIN_TIME {
         match channel.try_recv() {
             Ok(message) => return Some(message),
             Err(TryRecvError::Disconnected) => return None,

@@ -13,9 +13,9 @@ use output::{Emit, Output};
 use pace::Pace;
 pub(super) use report::warn_of_surprises;
 
+use super::batch_source::BatchSource;
 use super::cluster::{AgreedFlags, ClusterFlags};
 use super::failure::warn;
-use super::feed::BatchSource;
 use super::flags::{DataFlags, EngineFlags, OnError, PatternFlags};
 use super::listen::ListenArgs;
 use super::progress::ProgressMeter;

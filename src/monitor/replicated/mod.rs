@@ -37,17 +37,18 @@ pub(super) fn execute(
     backends: &mut Backends,
     reporter: Reporter<'_>,
 ) -> Result<(), Error> {
-    let (mut copies, mut seats, mut receivers) = (vec![SharedReplica::new(contents)], Vec::new(), Vec::new());
+    let (mut copies, mut worker_inputs, mut receivers) =
+        (vec![SharedReplica::new(contents)], Vec::new(), Vec::new());
     for copy in replicas.copies() {
         let (sender, receiver) = bounded(tuning().morsels_ahead);
         copies.push(SharedReplica::new(&mut copy.contents));
-        seats.push(Mutex::new(Some((&mut copy.backlog, sender))));
+        worker_inputs.push(Mutex::new(Some((&mut copy.backlog, sender))));
         receivers.push(receiver);
     }
     let (own_scratch, scratches) = backends.cpu.scratches();
     let work = |index: usize| {
         let _finish = Finish(queue);
-        let (backlog, sender) = seats[index - 1].lock().take().expect("each worker runs once");
+        let (backlog, sender) = worker_inputs[index - 1].lock().take().expect("each worker runs once");
 
         let scratch = &mut *scratches[index - 1].lock();
         let mut worker = ReplicaWorker::new(queue, dispatcher, &copies, index, backlog, scratch);
@@ -70,7 +71,7 @@ pub(super) fn execute(
         }
         Ok(())
     });
-    drop((copies, seats));
+    drop((copies, worker_inputs));
     contents.settle();
     replicas.review(queue.logs().map(|log| log.changes.len()).sum(), contents);
     backends.add_searches(queue.searches());

@@ -21,7 +21,7 @@ fn one_witness_among_a_thousand_edges_a_side_is_found_and_lost() {
     let amount = |id: usize| json!({"amount": if id == 1500 { 1_000_000 } else { id }});
     let mut events = vec![put("ring", RING)];
     events.extend((0..3000).map(|id| pay(id, sides[id % 3], id, &amount(id))));
-    events.push(pay(1500, sides[0], 0, &json!({"amount": 1})));
+    events.push(pay(1500, sides[0], 1500, &json!({"amount": 1500})));
     for threads in [1, 3] {
         let log = run(&mut monitor(Settings { threads, ..Settings::default() }), &events);
         assert_eq!(

@@ -115,7 +115,7 @@ fn every_micro_batch_size_gives_the_same_deltas() {
 }
 
 #[test]
-fn a_count_is_right_when_a_new_version_rules_out_an_edge_between_rivals() {
+fn a_count_is_right_when_a_new_version_rules_out_an_edge_between_variables_that_may_meet() {
     let mut monitor = monitor(Settings { detail: Detail::Counts, ..Settings::default() });
     let edges =
         [("0", "1"), ("1", "0"), ("h", "0"), ("h", "1")].map(|(src, dst)| Event::add_edge(src, dst, None));

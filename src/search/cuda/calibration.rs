@@ -29,7 +29,7 @@ pub(super) fn calibrate(gpu: &Arc<Gpu>) -> Result<Rates, Fault> {
     let matcher = Matcher::acquire(&pattern, None, &mut graph, &mut caches);
     let program = &matcher.listing;
     let context = matcher.context(program, GraphReader { names: &graph.names, elements: None }, LATEST);
-    let mut trial = Trial { session: Session::new(gpu), scratch: Scratch::new(Kernel::default()) };
+    let mut trial = CalibrationRun { session: Session::new(gpu), scratch: Scratch::new(Kernel::default()) };
 
     let contents = &caches.contents;
     let (entry, vertices) = program.root(contents, None);
@@ -67,12 +67,12 @@ fn random_graph() -> Graph {
     graph
 }
 
-struct Trial {
+struct CalibrationRun {
     session: Session,
     scratch: Scratch,
 }
 
-impl Trial {
+impl CalibrationRun {
     fn time(&mut self, job: Job<'_>, contents: &Contents) -> Result<Rates, Fault> {
         let adjacency = &contents.adjacency;
         let whole = Batch::new(vec![job], adjacency);

@@ -80,7 +80,7 @@ impl From<DriverError> for Fault {
 
 /// A function of `kernels.cu`.
 #[derive(Clone, Copy)]
-pub(super) enum Kernel {
+pub(super) enum DeviceFunction {
     PatchHeads,
     FilterCandidates,
     SumTiles,
@@ -93,7 +93,7 @@ pub(super) enum Kernel {
     FilterMatches,
 }
 
-/// Each [`Kernel`]'s name, and how many parameters it has.
+/// Each [`DeviceFunction`]'s name, and how many parameters it has.
 const KERNELS: [(&str, usize); 10] = [
     ("patch_heads", 2),
     ("filter_candidates", 3),
@@ -188,7 +188,12 @@ impl Gpu {
     }
 
     /// Queues a kernel. Its failure may show only at the next download.
-    pub(super) fn launch(&self, kernel: Kernel, threads: usize, arguments: &[Argument]) -> Result<(), Fault> {
+    pub(super) fn launch(
+        &self,
+        kernel: DeviceFunction,
+        threads: usize,
+        arguments: &[Argument],
+    ) -> Result<(), Fault> {
         assert_eq!(arguments.len(), KERNELS[kernel as usize].1, "the kernel's parameters");
         if threads == 0 {
             return Ok(());

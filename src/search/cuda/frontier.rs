@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use super::batch::{Batch, SearchClock};
-use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
+use super::driver::{Argument, Buffer, DeviceFunction, Fault, Gpu};
 use super::scan::PrefixSum;
 use super::tables::Tables;
 use crate::cache::Adjacency;
@@ -121,7 +121,7 @@ impl Search<'_, '_, '_> {
         let level = &mut levels[depth];
         let (rows, width) = (level.rows.span(0..len * words), Argument::number(words as u64));
         let (choices, ends) = (level.choices.room(len)?, level.ends.room(len)?);
-        gpu.launch(Kernel::MeasureRows, len, &[rows, width, tables.anchors, choices, ends])?;
+        gpu.launch(DeviceFunction::MeasureRows, len, &[rows, width, tables.anchors, choices, ends])?;
         let total = scanner.scan(&level.ends, len)?;
         if matches!(self.output, SearchOutput::Counts(_)) && total as f64 > self.allowance {
             return Err(Fault::Runaway);
@@ -141,14 +141,14 @@ impl Search<'_, '_, '_> {
             let (parents, vertices) = (space.parents.room(pairs)?, space.vertices.room(pairs)?);
             let (ranks, first) = (space.ranks.room(pairs)?, Argument::number(first));
             let arguments = [rows, width, tables.anchors, choices, ends, first, parents, vertices];
-            space.gpu.launch(Kernel::ExtendRows, pairs, &arguments)?;
+            space.gpu.launch(DeviceFunction::ExtendRows, pairs, &arguments)?;
             let (Tables { stamps, versions, .. }, checks) = (self.tables, tables.checks);
             let (unequal, candidates) = (tables.unequal, tables.candidates);
             let arguments = [
                 rows, width, checks, choices, unequal, candidates, *stamps, *versions, parents, vertices,
                 ranks,
             ];
-            space.gpu.launch(Kernel::CheckRows, pairs, &arguments)?;
+            space.gpu.launch(DeviceFunction::CheckRows, pairs, &arguments)?;
             let kept = space.scanner.scan(&space.ranks, pairs)? as usize;
             if kept > pairs {
                 return Err(Fault::WrongAnswer);
@@ -158,7 +158,7 @@ impl Search<'_, '_, '_> {
             }
             let next = self.workspace.levels[depth + 1].rows.room(kept * (words + 1))?;
             self.workspace.gpu.launch(
-                Kernel::CompactRows,
+                DeviceFunction::CompactRows,
                 pairs,
                 &[rows, width, parents, vertices, ranks, next],
             )?;
@@ -177,7 +177,7 @@ impl Search<'_, '_, '_> {
             SearchOutput::Counts(counts) if is_final => {
                 let (space, [rows, width, parents, ranks]) = (&mut *self.workspace, chunk);
                 let arguments = [rows, width, parents, ranks, space.counts.room(counts.len())?];
-                space.gpu.launch(Kernel::TallyRows, counts.len(), &arguments)?;
+                space.gpu.launch(DeviceFunction::TallyRows, counts.len(), &arguments)?;
                 let more = space.counts.download(counts.len())?;
                 counts.iter_mut().zip(more).for_each(|(count, more)| *count += Count::from(more));
             }

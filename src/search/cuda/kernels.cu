@@ -56,7 +56,7 @@ struct Branch {
     u64 need;
 };
 
-// A constraint on two columns of a row. An `early` one is read at the first of a job's two moments.
+// A constraint on two columns of a row. An `early` one is read at the first of a job's two versions.
 struct Check {
     Lists lists;
     u64 side, from, to, present, early;
@@ -67,7 +67,7 @@ struct Stamp {
     u32 side, from, to, step, inserted;
 };
 
-struct Moments {
+struct Versions {
     u32 early, late;
 };
 
@@ -99,14 +99,14 @@ __device__ bool admits(Span<u32> bitmap, u32 vertex) {
     return bitmap.len == 0 || (vertex / 32 < bitmap.len && (bitmap[vertex / 32] >> vertex % 32 & 1));
 }
 
-__device__ bool is_hidden(Span<Stamp> stamps, u64 side, u32 from, u32 to, u32 moment) {
+__device__ bool is_hidden(Span<Stamp> stamps, u64 side, u32 from, u32 to, u32 version) {
     u64 at = partition_point(stamps.len, [&](u64 i) {
         Stamp s = stamps[i];
         return s.side != side ? s.side < side : s.from != from ? s.from < from : s.to < to;
     });
     if (at == stamps.len) return false;
     Stamp s = stamps[at];
-    return s.side == side && s.from == from && s.to == to && (moment > s.step) != (s.inserted != 0);
+    return s.side == side && s.from == from && s.to == to && (version > s.step) != (s.inserted != 0);
 }
 
 // What an inclusive scan had added up before `index`.
@@ -187,20 +187,20 @@ extern "C" __global__ void extend_rows(Span<u32> rows, u64 width, Span<Check> an
     vertices.set(i, anchor.lists.of(rows[row * width + anchor.from])[first + i - sum_before(ends, row)]);
 }
 
-// Tests that the new vertex is a candidate, differs from its rivals and has the edges it must and
+// Tests that the new vertex is a candidate, differs from the `distinct` columns and has the edges it must and
 // no edge it must not. Its column is `width`, and `checks` begin with the anchors. One thread per pair.
 extern "C" __global__ void check_rows(Span<u32> rows, u64 width, Span<Check> checks, Span<u32> choices,
-                                      Span<u64> rivals, Span<u32> candidates, Span<Stamp> stamps,
-                                      Span<Moments> moments, Span<u32> parents, Span<u32> vertices,
+                                      Span<u64> distinct, Span<u32> candidates, Span<Stamp> stamps,
+                                      Span<Versions> versions, Span<u32> parents, Span<u32> vertices,
                                       Span<u64> kept) {
     u64 i = thread_index();
     if (i >= parents.len) return;
     u64 row = parents[i];
     u32 vertex = vertices[i], choice = choices[row];
     // A lone job may have many starts. Otherwise each job has one.
-    Moments when = moments[moments.len == 1 ? 0 : rows[row * width]];
+    Versions when = versions[versions.len == 1 ? 0 : rows[row * width]];
     bool keep = admits(candidates, vertex);
-    for (u64 r = 0; keep && r < rivals.len; r++) keep = rows[row * width + rivals[r]] != vertex;
+    for (u64 r = 0; keep && r < distinct.len; r++) keep = rows[row * width + distinct[r]] != vertex;
     for (u64 c = 0; keep && c < checks.len; c++) {
         Check check = checks[c];
         u32 from = check.from == width ? vertex : rows[row * width + check.from];

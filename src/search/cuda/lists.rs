@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::driver::{Buffer, Fault, Gpu, Kernel};
+use super::driver::{Buffer, DeviceFunction, Fault, Gpu};
 use crate::cache::Neighbours;
 use crate::graph::VertexId;
 
@@ -76,7 +76,7 @@ impl DeviceLists {
                 self.items.write(self.end, &items)?;
                 self.end += items.len();
                 let arguments = [staged.fill(&patches)?.records(3), self.heads.whole().records(2)];
-                self.gpu.launch(Kernel::PatchHeads, patches.len() / 3, &arguments)?;
+                self.gpu.launch(DeviceFunction::PatchHeads, patches.len() / 3, &arguments)?;
                 items.clear();
                 patches.clear();
             }

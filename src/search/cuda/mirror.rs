@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
+use super::driver::{Argument, Buffer, DeviceFunction, Fault, Gpu};
 use super::lists::DeviceLists;
 use crate::cache::{Adjacency, Branch, Change, ClassId, Contents, LinkId, Side};
 use crate::graph::VertexId;
@@ -166,7 +166,7 @@ impl Mirror {
         let candidates = &self.classes[&id].candidates;
         let threads = if to_check.is_empty() { candidates.len() * 32 } else { to_check.len() };
         let arguments = [described.records(BRANCH_WORDS), vertices.fill(&to_check)?, candidates.whole()];
-        self.gpu.launch(Kernel::FilterCandidates, threads, &arguments)?;
+        self.gpu.launch(DeviceFunction::FilterCandidates, threads, &arguments)?;
 
         let mut flipped = vertices.download(to_check.len())?;
         flipped.retain(|&vertex| vertex != NONE);

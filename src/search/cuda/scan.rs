@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
+use super::driver::{Argument, Buffer, DeviceFunction, Fault, Gpu};
 
 /// As in `kernels.cu`.
 const TILE: usize = 32;
@@ -31,9 +31,9 @@ impl PrefixSum {
         let (tiles, mut sums) = (len.div_ceil(TILE), Argument::default());
         if tiles > 1 {
             sums = self.sums.span(free..free + tiles);
-            self.gpu.launch(Kernel::SumTiles, tiles, &[values, sums])?;
+            self.gpu.launch(DeviceFunction::SumTiles, tiles, &[values, sums])?;
             self.scan_span(sums, tiles, free + tiles)?;
         }
-        self.gpu.launch(Kernel::ScanTiles, tiles, &[values, sums])
+        self.gpu.launch(DeviceFunction::ScanTiles, tiles, &[values, sums])
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::batch::{Batch, SearchClock};
 use super::delivery::DeviceDelivery;
-use super::driver::{Argument, Buffer, Fault, Gpu, Kernel};
+use super::driver::{Argument, Buffer, DeviceFunction, Fault, Gpu};
 use super::frontier::{Search, SearchOutput, Workspace};
 use super::mirror::Mirror;
 use super::tables::{self, CHECK_WORDS, Stamps, Tables};
@@ -160,7 +160,7 @@ impl Session {
                 checks,
                 kept.room(len)?,
             ];
-            session.gpu.launch(Kernel::FilterMatches, len, &arguments)?;
+            session.gpu.launch(DeviceFunction::FilterMatches, len, &arguments)?;
             kept.download(len)
         })
     }
