@@ -343,15 +343,12 @@ impl JointPlan {
         // it has then intersected two lists, which leaves little for a scan to rule out.
         let is_scannable = ends[0] != ends[1] && neighbours[0] & neighbours[1] == 0;
         let near_ends: Vec<usize> = (0..2).filter(|&end| is_scannable && neighbours[end] != 0).collect();
-        let (mut lookups, mut has_range) = (Vec::new(), false);
+        let mut lookups = Vec::new();
         for condition in self.edges[edge].conditions.iter().map(|&index| &query.joint[index]) {
-            let equalities = condition.equalities();
-            // The changed edge is mostly the newest or the oldest, so a mere order in time rules out all or nothing.
-            let is_range =
-                |it: &Inequality<Property>| time_order(it, |(_, key)| (key == "ts").then_some(0)).is_none();
-            has_range |= equalities.is_empty() && condition.inequalities().iter().any(is_range);
-            for (_, key, value) in
-                equalities.into_iter().filter(|(own, _, value)| *own == edge && edges_read(value).len() <= 1)
+            for (_, key, value) in condition
+                .equalities()
+                .into_iter()
+                .filter(|(own, _, value)| *own == edge && edges_read(value).len() <= 1)
             {
                 let ends = if near_ends.is_empty() {
                     vec![None]
@@ -365,6 +362,7 @@ impl JointPlan {
                 }
             }
         }
+        let has_range = has_range(query, &self.clauses[clause].conditions, edge);
         let plan = &mut self.edges[edge];
         plan.by_pair = Some(self.held.index(plan, None, None, graph, caches));
         for &end in &near_ends {
@@ -414,6 +412,21 @@ impl JointPlan {
             }
         }
     }
+}
+
+/// Whether the clause's inequalities can narrow a property of the edge to a range. The changed edge is
+/// mostly the newest or the oldest, so a mere order in time rules out all or nothing. It does pass on
+/// a range between other edges' times, though.
+fn has_range(query: &Query, conditions: &[usize], edge: usize) -> bool {
+    let conditions =
+        conditions.iter().map(|&index| &query.joint[index]).filter(|it| it.equalities().is_empty());
+    let inequalities: Vec<_> = conditions.flat_map(Condition::inequalities).collect();
+    let ranges =
+        inequalities.iter().filter(|it| time_order(it, |(_, key)| (key == "ts").then_some(0)).is_none());
+    let properties = || inequalities.iter().flat_map(|it| &it.terms).map(|(property, _)| property);
+    ranges
+        .flat_map(|it| &it.terms)
+        .any(|((_, key), _)| properties().any(|(subject, own)| *subject == Subject::Edge(edge) && own == key))
 }
 
 /// The older and the newer edge, if the inequality says no more than that.
