@@ -132,11 +132,7 @@ impl Shard {
                     prefetch(&self.lists[(list & !LIST) as usize]);
                 }
             }
-            if inserts {
-                self.insert(hash, row, table, fields)
-            } else {
-                self.remove(hash, row, table, fields)
-            }
+            if inserts { self.insert(hash, row, table, fields) } else { self.remove(hash, row, fields.len()) }
         }
         hashed.clear();
         self.pending[usize::from(inserts)] = hashed;
@@ -159,11 +155,11 @@ impl Shard {
     }
 
     #[inline(always)]
-    fn remove(&mut self, hash: u32, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
+    fn remove(&mut self, hash: u32, row: Row, width: usize) {
         let without_row = |entry: u32| {
             let list = self.lists.get_mut(entry.wrapping_sub(LIST) as usize)?;
             self.long_bytes -= list.heap_bytes();
-            list.remove(row, table, fields);
+            list.remove(row, width);
             self.long_bytes += list.heap_bytes();
             let &[last] = list.postings().rows else { return Some(entry) };
             self.long_bytes -= std::mem::replace(list, PostingList::Short(Default::default())).heap_bytes();

@@ -3,6 +3,7 @@
 //! That is nearly time order, so rows come at one end and go at the other. Rows of one list lie far
 //! apart in the table, so all but the shortest lists keep their own copy of the fields that have bounds.
 
+use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::zones::{Key, ZoneMap};
@@ -26,6 +27,8 @@ pub(super) struct LongList {
     start: u32,
     removed: u32,
     zones: Option<Box<ZoneMap>>,
+    /// Each row's place. It is made only once a row goes that is far from both ends.
+    places: Option<Box<HashMap<Row, u32>>>,
 }
 
 /// A list to read.
@@ -77,15 +80,15 @@ impl PostingList {
         }
     }
 
-    /// The row must be in the list, and still have its values.
+    /// The row must be in the list. `width` is the number of fields.
     #[inline]
-    pub(super) fn remove(&mut self, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
+    pub(super) fn remove(&mut self, row: Row, width: usize) {
         match self {
             Self::Short(rows) => {
                 _ = rows.remove(rows.iter().position(|&other| other == row).expect("the row was indexed"))
             }
             Self::Long(list) => {
-                list.remove(row, table, fields);
+                list.remove(row, width);
                 if list.removed == 0 && list.rows.len() <= tuning().short_postings / 2 + 1 {
                     *self = Self::Short(SmallVec::from_slice(&list.rows));
                 }
@@ -102,6 +105,7 @@ impl PostingList {
                 size_of::<LongList>()
                     + list.rows.capacity() * size_of::<Row>()
                     + list.keys.capacity() * size_of::<Key>()
+                    + list.places.as_ref().map_or(0, |places| places.capacity() * size_of::<(Row, u32)>())
             }
         }
     }
@@ -117,6 +121,9 @@ impl LongList {
             self.keys.reserve_exact(more * fields.len());
         }
         self.rows.push(row);
+        if let Some(places) = &mut self.places {
+            places.insert(row, at as u32);
+        }
         self.keys.extend(fields.iter().map(|field| Key::of(table, row, field)));
         match &mut self.zones {
             Some(zones) => zones.push(at, &self.keys[at * fields.len()..]),
@@ -132,18 +139,21 @@ impl LongList {
         });
     }
 
-    fn remove(&mut self, row: Row, table: &EdgeTable, fields: &[EdgeField]) {
-        let (start, width) = (self.start as usize, fields.len());
-        let is_it = |&at: &usize| self.rows[at] == row;
-        let at = match self.zones.as_ref().filter(|_| !is_it(&start)) {
-            Some(zones) => {
-                let values = fields.iter().map(|field| Key::of(table, row, field).interval());
-                let ranges: Vec<_> = values.enumerate().filter(|(_, value)| value.overlaps(*value)).collect();
-                zones.blocks(start..self.rows.len(), &ranges).flatten().find(is_it)
-            }
-            None => (start..self.rows.len()).find(is_it),
+    /// Rows mostly expire near the front, or are updated near the back.
+    fn place_of(&mut self, row: Row) -> usize {
+        let (rows, all, near) = (&self.rows, self.start as usize..self.rows.len(), tuning().zoned_postings);
+        let is_it = |&at: &usize| rows[at] == row;
+        let by_index = || {
+            let index = || Box::new(all.clone().map(|at| (rows[at], at as u32)).collect());
+            self.places.get_or_insert_with(index).remove(&row).map(|at| at as usize).filter(is_it)
         };
-        let at = at.expect("the row was indexed");
+        let mut ends = all.clone().take(near).chain(all.clone().rev().take(near));
+        // A row whose two ends have one hash is in the list twice, and the index knows only one place.
+        ends.find(is_it).or_else(by_index).or_else(|| all.clone().find(is_it)).expect("the row was indexed")
+    }
+
+    fn remove(&mut self, row: Row, width: usize) {
+        let (start, at) = (self.start as usize, self.place_of(row));
         self.rows[at] = REMOVED;
         if at > start {
             self.keys[at * width..][..width].fill(Key::NULL);
@@ -168,7 +178,7 @@ impl LongList {
             self.rows.shrink_to_fit();
             self.keys.shrink_to_fit();
         }
-        (self.start, self.removed) = (0, 0);
+        (self.start, self.removed, self.places) = (0, 0, None);
         self.map_zones(width);
     }
 }
