@@ -45,7 +45,9 @@ thresholds! {
     near_vertices: u32 = 1 << 24, 5;
     /// Property keys that get a column each.
     property_columns: usize = 64, 3;
-    /// Longer text is kept outside its column.
+    /// A property's chunk of cells is made only once it has this many values.
+ dense_cells: u16 = 16, 2;
+/// Longer text is kept outside its column.
     inline_text: usize = 80, 6;
     /// A bulk load sorts a bucket in once it has this many entries, and as many as are in place.
     bulk_bucket: usize = 1 << 18, 5;
@@ -122,7 +124,9 @@ thresholds! {
     round: usize = 512, 7;
     /// Changes after which the caches and the searches have their turn.
     pending_changes: usize = 1 << 16, 40;
-    /// Fewer events at hand are not worth replicas.
+    /// They also have it once this many rows of one pair have come and gone, since searches pass over them all.
+ transient_rows: u8 = 16, 3;
+/// Fewer events at hand are not worth replicas.
     replicate_from: usize = 256, 8;
     /// A morsel ends with this many events or this many changes.
     morsel_events: usize = 256, 4;

@@ -2,6 +2,9 @@
 //!
 //! A cell is a tag byte and as many bytes as its value needs. All cells of a chunk are as wide as its
 //! widest, so one is found by a multiplication. A copy of a column shares its chunks until they change.
+//!
+//! A property that few rows have would make all the others pay for its cells. So its chunk stays
+//! *sparse*, with no cells and its values in a hash table, until a quarter of the rows have one.
 #![allow(unsafe_code)]
 
 use foldhash::HashMap;
@@ -32,11 +35,19 @@ const TEXT: u8 = 14;
 #[derive(Clone)]
 struct Chunk {
     bytes: Arc<[u8]>,
-    /// Zero while every cell is null.
+    /// Zero while it is sparse.
     width: usize,
+    /// While it is sparse: how many values it has, and the last place that has had one.
+    values: u16,
+    last: u16,
 }
 
 impl Chunk {
+    fn new(width: usize) -> Self {
+        let len = if width == 0 { 0 } else { CHUNK * width + PADDING };
+        Self { bytes: std::iter::repeat_n(NULL, len).collect(), width, values: 0, last: 0 }
+    }
+
     #[inline(always)]
     fn bytes_mut(&mut self) -> &mut [u8] {
         if !self.bytes.is_unique() {
@@ -49,7 +60,7 @@ impl Chunk {
 #[derive(Clone, Default)]
 pub(super) struct Column {
     chunks: Vec<Chunk>,
-    /// Long text, lists and objects.
+    /// Long text, lists, objects, and the values of sparse chunks.
     spilled: HashMap<u32, Value>,
     /// Whether it has ever had a number that may not be whole.
     pub(super) has_fractions: bool,
@@ -66,7 +77,9 @@ impl Column {
     pub(super) fn get(&self, row: u32) -> Cell<'_> {
         let Some(chunk) = self.chunks.get(row as usize / CHUNK) else { return Cell::Null };
         let at = row as usize % CHUNK * chunk.width;
-        let Some(&[tag, word @ ..]) = chunk.bytes[at..].first_chunk::<9>() else { return Cell::Null };
+        let Some(&[tag, word @ ..]) = chunk.bytes[at..].first_chunk::<9>() else {
+            return if chunk.values == 0 { Cell::Null } else { self.spilled(row) };
+        };
         let word = i64::from_le_bytes(word);
         match tag {
             1..=INT => Cell::Int(word << (64 - 8 * tag) >> (64 - 8 * tag)),
@@ -84,7 +97,7 @@ impl Column {
         }
     }
 
-    /// Quicker than [`Column::get`], for a cell that probably holds a number.
+    /// Quicker than [`Column::get`], for a cell that probably holds a number. It misses those of sparse chunks.
     #[inline(always)]
     pub(super) fn number(&self, row: u32) -> Number {
         let cell = self.chunks.get(row as usize / CHUNK).and_then(|chunk| {
@@ -113,7 +126,7 @@ impl Column {
 
     #[cold]
     fn spilled(&self, row: u32) -> Cell<'_> {
-        self.spilled[&row].as_cell()
+        self.spilled.get(&row).map_or(Cell::Null, Value::as_cell)
     }
 
     #[inline(always)]
@@ -155,6 +168,34 @@ impl Column {
         }
     }
 
+    /// As [`Column::set`], for a column that may be sparse and is written in no other way.
+    #[inline(always)]
+    pub(super) fn set_property(&mut self, row: u32, value: Cell<'_>) {
+        match self.chunks.get(row as usize / CHUNK) {
+            Some(chunk) if chunk.width > 0 => self.set(row, value),
+            _ => self.set_sparse(row, value),
+        }
+    }
+
+    #[inline(never)]
+    fn set_sparse(&mut self, row: u32, value: Cell<'_>) {
+        let (index, place) = (row as usize / CHUNK, (row as usize % CHUNK) as u16);
+        if matches!(value, Cell::Null) {
+            return self.clear_all(&[row]);
+        }
+        self.has_fractions |= matches!(value, Cell::Float(_));
+        self.chunks.resize_with(self.chunks.len().max(index + 1), || Chunk::new(0));
+        let chunk = &mut self.chunks[index];
+        chunk.values += u16::from(self.spilled.insert(row, value.to_value()).is_none());
+        chunk.last = chunk.last.max(place);
+        if chunk.values >= tuning().dense_cells && chunk.values * 4 > chunk.last {
+            let first = (index * CHUNK) as u32;
+            for row in first..=first + u32::from(std::mem::replace(chunk, Chunk::new(1)).last) {
+                self.spilled.remove(&row).inspect(|value| self.set(row, value.as_cell()));
+            }
+        }
+    }
+
     /// Writes the low `len` bytes of `word`, and leaves the cells after this one as they are.
     #[inline(always)]
     fn set_word(&mut self, row: u32, tag: u8, word: i64, len: usize) {
@@ -173,14 +214,19 @@ impl Column {
     /// Makes these rows null. It is quickest if neighbours are in one chunk.
     pub(super) fn clear_all(&mut self, rows: &[u32]) {
         for run in rows.chunk_by(|a, b| *a as usize / CHUNK == *b as usize / CHUNK) {
-            if let Some(chunk) = self.chunks.get_mut(run[0] as usize / CHUNK).filter(|chunk| chunk.width > 0)
-            {
-                let (width, bytes) = (chunk.width, chunk.bytes_mut());
-                for row in run {
-                    if std::mem::replace(&mut bytes[*row as usize % CHUNK * width], NULL) == SPILLED {
-                        self.spilled.remove(row);
+            match self.chunks.get_mut(run[0] as usize / CHUNK) {
+                Some(chunk) if chunk.width > 0 => {
+                    let (width, bytes) = (chunk.width, chunk.bytes_mut());
+                    for row in run {
+                        if std::mem::replace(&mut bytes[*row as usize % CHUNK * width], NULL) == SPILLED {
+                            self.spilled.remove(row);
+                        }
                     }
                 }
+                Some(chunk) if chunk.values > 0 => {
+                    chunk.values -= run.iter().filter_map(|row| self.spilled.remove(row)).count() as u16;
+                }
+                _ => {}
             }
         }
     }
@@ -204,10 +250,10 @@ impl Column {
     #[cold]
     fn widen(&mut self, index: usize, width: usize) {
         if self.chunks.len() <= index {
-            self.chunks.resize(index + 1, Chunk { bytes: Arc::from(&[][..]), width: 0 });
+            self.chunks.resize(index + 1, Chunk::new(0));
         }
         let old = &self.chunks[index];
-        let mut new = Chunk { bytes: std::iter::repeat_n(NULL, CHUNK * width + PADDING).collect(), width };
+        let mut new = Chunk::new(width);
         if old.width > 0 {
             let cells = new.bytes_mut().chunks_exact_mut(width).take(CHUNK);
             cells
@@ -240,6 +286,9 @@ mod tests {
                 model[at] = cells[rng.usize(..among)];
                 if model[at] == Cell::Null && rng.bool() {
                     column.clear_all(&rows[at..=at]);
+                } else if seed % 2 == 0 {
+                    model[at] = if matches!(model[at], Cell::Date(_)) { Cell::Null } else { model[at] };
+                    column.set_property(rows[at], model[at]);
                 } else {
                     column.set(rows[at], model[at]);
                 }
@@ -247,6 +296,20 @@ mod tests {
             }
             column.clear_all(&rows);
             assert!(column.spilled.is_empty());
+        }
+    }
+
+    #[test]
+    fn only_a_common_property_gets_cells() {
+        for (every, width) in [(20, 0), (2, 3)] {
+            let mut column = Column::default();
+            let rows = (every..CHUNK as u32).step_by(every as usize);
+            rows.clone().for_each(|row| column.set_property(row, Cell::Int(row.into())));
+            assert_eq!((column.chunks[0].width, column.spilled.is_empty()), (width, width > 0));
+            assert!(
+                rows.into_iter()
+                    .all(|row| column.get(row) == Cell::Int(row.into()) && column.get(row - 1) == Cell::Null)
+            );
         }
     }
 }

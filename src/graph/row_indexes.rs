@@ -2,12 +2,15 @@
 
 use super::directory::Directory;
 use super::expiry::Expiry;
-use super::ids::{Pair, Row, Version};
+use super::ids::{Pair, Row, Version, hash_of};
 use super::incidence::Incidence;
 use super::mutations::identity_hash;
 use super::names::Name;
 use super::paged::Paged;
 use super::table::EdgeTable;
+use crate::tuning::tuning;
+
+const TRANSIENT_COUNTS: usize = 4096;
 
 #[derive(Default)]
 pub(super) struct RowIndexes {
@@ -25,6 +28,9 @@ pub(super) struct RowIndexes {
     dead: Vec<Row>,
     pub(super) released: Vec<Row>,
     hashes: Vec<u32>,
+    /// By the hash of a pair: how many rows have both begun and ended since then. Empty if none has.
+    transient: Vec<u8>,
+    pub(super) has_many_transient: bool,
 }
 
 impl RowIndexes {
@@ -48,6 +54,9 @@ impl RowIndexes {
     #[inline(always)]
     pub(super) fn end(&mut self, row: Row, is_due: bool, table: &mut EdgeTable, version: Version) {
         let ends = table.head(row).ends;
+        if table.head(row).from > 0 {
+            self.count_transient(ends);
+        }
         table.end(row, version);
         *self.degrees.get_mut(ends.0) -= 1;
         *self.degrees.get_mut(ends.1) -= 1;
@@ -64,12 +73,22 @@ impl RowIndexes {
         }
     }
 
+    #[inline(never)]
+    fn count_transient(&mut self, ends: Pair) {
+        self.transient.resize(TRANSIENT_COUNTS, 0);
+        let count = &mut self.transient[(hash_of(ends) >> 8) as usize % TRANSIENT_COUNTS];
+        *count = count.saturating_add(1);
+        self.has_many_transient |= *count >= tuning().transient_rows;
+    }
+
     /// Forgets the rows that have died.
     pub(super) fn reclaim(&mut self, table: &mut EdgeTable) {
         const LAG: usize = 16;
         let hash = |&row: &Row| {
             identity_hash(table.head(row).ends, table.id(row).map_or(0, |id| Name::Text(id).hash()))
         };
+        self.transient.clear();
+        self.has_many_transient = false;
         self.hashes.clear();
         self.hashes.extend(self.dead.iter().map(hash));
         for (at, &row) in self.dead.iter().enumerate() {

@@ -280,7 +280,7 @@ impl EdgeTable {
         let mut overflow = Vec::new();
         for (key, value) in props {
             match &fields[key as usize] {
-                Some(EdgeField::Column(column)) => self.columns[*column].set(row, value),
+                Some(EdgeField::Column(column)) => self.columns[*column].set_property(row, value),
                 Some(EdgeField::Overflow(key)) => overflow.push((Text::clone(key), value.to_value())),
                 _ => unreachable!("an edge's key has been resolved to a property"),
             }
@@ -293,14 +293,14 @@ impl EdgeTable {
     fn set_overflow(&mut self, row: Row, props: &Props) {
         if !props.is_empty() {
             let entries = props.iter().map(|(key, value)| (key.as_str().into(), value.clone()));
-            self.columns[OVERFLOW].set(row, Value::Object(entries.collect()).as_cell());
+            self.columns[OVERFLOW].set_property(row, Value::Object(entries.collect()).as_cell());
         }
     }
 
     pub(super) fn copy_props(&mut self, from: Row, to: Row) {
         for column in &mut self.columns {
             let value = column.get(from).to_value();
-            column.set(to, value.as_cell());
+            column.set_property(to, value.as_cell());
         }
     }
 

@@ -84,6 +84,12 @@ impl<O: GraphObserver> Updater<'_, O> {
         }
     }
 
+    /// Whether one pair has so many versions that reading any of them has become slow.
+    #[inline(always)]
+    pub(crate) fn needs_reclaiming(&self) -> bool {
+        self.state.rows.has_many_transient && self.store.history.is_kept
+    }
+
     /// Removes the edges whose time is at or before `cutoff`, in nanoseconds since the epoch.
     #[inline(always)]
     pub(crate) fn expire(&mut self, cutoff: i128) {

@@ -80,15 +80,21 @@ pub(super) struct Ingest<'a, 'b> {
 }
 
 impl Ingest<'_, '_> {
+    /// How many events the segment can still take.
     pub(super) fn events_left(&self) -> usize {
-        if self.barrier.is_some() { 0 } else { self.at.events_left() }
+        if self.must_stop() { 0 } else { self.at.events_left() }
+    }
+
+    #[inline(always)]
+    fn must_stop(&self) -> bool {
+        self.barrier.is_some() || self.updater.needs_reclaiming()
     }
 
     pub(super) fn log(&mut self) -> &mut ChangeLog {
         self.updater.observer.log
     }
 
-    /// Applies at most so many events. It stops early at a barrier, or once the log has so many changes.
+    /// Applies at most so many events. It stops early at the segment's end, or once the log has so many changes.
     pub(super) fn run(&mut self, events: usize, changes: usize) {
         for _ in 0..events.min(self.events_left()) {
             let (mutations, at, is_suspension) =
@@ -108,7 +114,7 @@ impl Ingest<'_, '_> {
                 }
                 Err(cause) => self.barrier = Some(Barrier::Rejected(cause)),
             }
-            if self.barrier.is_some() || self.log().changes.len() >= changes {
+            if self.must_stop() || self.log().changes.len() >= changes {
                 break;
             }
         }

@@ -25,7 +25,7 @@ impl Monitor {
             (Position::new(batch, 0, Phase::Loading), ChangeLog::default(), Ok(()));
         while result.is_ok() && at.events_left() > 0 {
             match self.ingest(&mut at, &mut log) {
-                None => {}
+                None => self.graph.reclaim(),
                 Some(Barrier::Rejected(cause)) => {
                     result = rejected(at.event, cause);
                     at.advance();

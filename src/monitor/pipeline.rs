@@ -1,7 +1,8 @@
 //! The way of every event.
 //!
 //! A batch is taken in *segments*. Each stage works on a whole segment before the next, and so has the
-//! processor's cache to itself. A segment ends when enough changes wait, or at a [`Barrier`].
+//! processor's cache to itself. A segment ends when enough changes or versions of one pair wait, or at
+//! a [`Barrier`].
 
 use super::admission::Phase;
 use super::batch::EventBatch;
@@ -32,19 +33,27 @@ impl Monitor {
         debug_assert!(!self.graph.is_loading(), "loading has not ended");
         self.graph.resolve(&batch.mutations);
         let mut at = Position::new(batch, self.seq + 1, Phase::Streaming);
-        let mut result = Ok(());
+        let (mut result, mut expected) = (Ok(()), batch.len());
         while result.is_ok() && at.events_left() > 0 {
-            result = self.process_segment(&mut at, sink);
+            let first = at.event;
+            result = self.process_segment(&mut at, expected, sink);
+            // What cut a segment short tends to come again.
+            expected = at.events_left().min(at.event - first);
         }
         self.graph.recycle();
         self.review_plans();
         result
     }
 
-    fn process_segment(&mut self, at: &mut Position<'_>, sink: &mut dyn Sink) -> Result<(), Error> {
+    fn process_segment(
+        &mut self,
+        at: &mut Position<'_>,
+        expected: usize,
+        sink: &mut dyn Sink,
+    ) -> Result<(), Error> {
         self.graph.keep_history(self.registry.reads_graph());
         at.suspension = self.suspensions.range(at.seq()..).next().map(|(&seq, _)| seq);
-        let barrier = match self.strategy(at.events_left()) {
+        let barrier = match self.strategy(expected) {
             Strategy::Replicated => self.ingest_and_search_replicated(at, sink)?,
             Strategy::Rounds => {
                 let mut log = std::mem::take(&mut self.log);
@@ -69,7 +78,7 @@ impl Monitor {
         }
     }
 
-    /// For a segment of at most so many events.
+    /// For a segment of about so many events.
     pub(super) fn strategy(&mut self, events: usize) -> Strategy {
         let Caches { contents, replicas, workers, .. } = &mut self.caches;
         // Simulations and a device follow one copy of the links.
