@@ -23,16 +23,28 @@ pub(super) struct Args {
     /// --updates, --vertices, --per-second, --seed and --format
     what: What,
 
-    /// How it is written. For payments the default is table
-    #[arg(long, value_enum, default_value = "graph", default_value_if("what", "payments", "table"))]
+    /// How it is written [default: graph, or for payments table]
+    #[arg(
+        long,
+        value_enum,
+        hide_default_value = true,
+        default_value = "graph",
+        default_value_if("what", "payments", "table")
+    )]
     format: Spelling,
 
     /// How the ends of an edge are drawn
     #[arg(long, value_enum, default_value = "uniform", help_heading = "The graph")]
     model: ModelName,
 
-    /// Their ids run from 0. For payments they are accounts with text ids, and the default is 200000
-    #[arg(long, value_name = "N", default_value_t = 1000, help_heading = "The graph")]
+    /// Their ids run from 0. For payments they are accounts with text ids [default: 1000, or for payments 200000]
+    #[arg(
+        long,
+        hide_default_value = true,
+        value_name = "N",
+        default_value_t = 1000,
+        help_heading = "The graph"
+    )]
     #[arg(value_parser = clap::value_parser!(u32).range(2..), default_value_if("what", "payments", "200000"))]
     vertices: u32,
 

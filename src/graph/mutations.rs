@@ -303,6 +303,16 @@ impl Mutations {
         self.ids.get(index).copied().flatten().map_or(0, |span| self.spans[span as usize].hash)
     }
 
+    /// By key: whether some mutation gives it a value other than null.
+    pub(super) fn keys_with_values(&self) -> Vec<bool> {
+        let mut has_value = vec![false; self.keys.len() + 1];
+        for &(key, value) in &self.values {
+            has_value[key as usize] |=
+                !matches!(value, PropValue::Other(at) if self.others[at as usize] == Value::Null);
+        }
+        has_value
+    }
+
     /// Each key, among `keys`, and its value.
     #[inline(always)]
     pub(super) fn props(&self, index: usize) -> Option<impl ExactSizeIterator<Item = (LabelId, Cell<'_>)>> {

@@ -128,9 +128,13 @@ impl Resolver {
         out.vertex_labels.extend([UNLABELLED].into_iter().chain(vertex_labels));
         out.fields.clear();
         out.fields.push(None);
+        let mut has_value = None;
         for (key, of_edge) in input.keys.iter() {
             out.fields.push(of_edge.then(|| store.table.property(key)));
-            if self.property_names.len() < PROPERTY_NAMES_KEPT && !self.property_names.contains(key) {
+            if self.property_names.len() < PROPERTY_NAMES_KEPT
+                && !self.property_names.contains(key)
+                && has_value.get_or_insert_with(|| input.keys_with_values())[out.fields.len() - 1]
+            {
                 self.property_names.insert(key.clone());
             }
         }

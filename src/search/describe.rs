@@ -40,7 +40,7 @@ fn describe_part(part: &Part, names: &[String], indent: usize, out: &mut dyn Wri
     }
     write!(out, "{:indent$}for each {}", "", names[part.choices[0].variable])?;
     if let Some((scan, _)) = part.choices[0].scans.first() {
-        write!(out, ", from an index of the edges at {} if that is quicker", names[scan.near])?;
+        write!(out, " (by an index of the edges at {}, if quicker)", names[scan.near])?;
     }
     if part.choices.len() > 1 {
         write!(out, " (or {}, if fewer)", list(&mut part.choices[1..].iter().map(|choice| choice.variable)))?;

@@ -9,10 +9,10 @@ use super::program::Program;
 use super::shape::{Constraint, Shape, Variables, members, only};
 use super::verifier::{Verifier, unjoined_edges};
 use crate::cache::{
-    Adjacency, Caches, FinalMatches, GraphReader, IndexedEdge, IndexedView, LinkId, LinkKey, Overlap, Role,
-    Side, Tree, TreeEdge,
+    Adjacency, Caches, EdgeTest, FinalMatches, GraphReader, IndexedEdge, IndexedView, LinkId, LinkKey,
+    Overlap, Role, Side, Tree, TreeEdge,
 };
-use crate::graph::{Edge, Graph, Pair, Version, VertexId, View};
+use crate::graph::{Edge, Graph, Paged, Pair, Version, VertexId, View};
 use crate::pattern::{Pattern, Query, Semantics, Symmetry};
 
 /// Up to this many symmetries, counting every match and dividing beats breaking the symmetry,
@@ -30,6 +30,8 @@ pub(crate) struct Matcher {
     /// For `distinct`: a program that counts each occurrence this many times.
     overcounting: Option<(Program, Count)>,
     occurrences: Option<Occurrences>,
+    /// By pattern edge, without implied bounds.
+    written_tests: Vec<EdgeTest>,
 }
 
 impl Matcher {
@@ -43,6 +45,7 @@ impl Matcher {
     ) -> Self {
         let (query, undirected) = (&pattern.query, graph.store.is_undirected());
         let tightened = with_implied_bounds(query);
+        let written_tests = query.edges.iter().map(|edge| EdgeTest::new(&edge.filter, graph)).collect();
         let overlap =
             if pattern.semantics == Semantics::Homomorphism { Overlap::Allowed } else { Overlap::Never };
         let (of_edges, mut links) = acquire_links(&tightened, pattern.semantics, overlap, graph, caches);
@@ -82,7 +85,7 @@ impl Matcher {
         if occurrences.is_some() {
             verifier.index_all_edges(graph, caches);
         }
-        Self { links, held_links, tree, verifier, listing, overcounting, occurrences }
+        Self { links, held_links, tree, verifier, listing, overcounting, occurrences, written_tests }
     }
 
     pub(crate) fn release(self, caches: &mut Caches) {
@@ -180,20 +183,23 @@ impl Matcher {
         for (v, w) in rows.clone().flat_map(|row| plans.iter().flat_map(move |plan| ways(row, plan))) {
             by_pair.insert(store.pair(v, w), Vec::from_iter(view.bare_edge(v, w)));
         }
+        let mut is_source = Paged::<bool>::default();
+        by_pair.keys().for_each(|&(src, _)| *is_source.get_mut(src) = true);
         if !by_pair.is_empty() {
-            store
-                .rows()
-                .for_each(|edge| by_pair.get_mut(&edge.ends).into_iter().for_each(|edges| edges.push(edge)));
+            for (row, head) in store.table.rows().filter(|(_, head)| is_source.get(head.ends.0)) {
+                by_pair.get_mut(&head.ends).into_iter().for_each(|edges| edges.push(store.edge(row)));
+            }
         }
         by_pair
             .values_mut()
             .for_each(|edges| edges.sort_by_key(|edge| (edge.label, store.table.id(edge.row))));
         let of_row = |row| {
             let (mut seen, mut edges) = (HashSet::default(), Vec::new());
-            for (plan, ends) in plans.iter().flat_map(|plan| ways(row, plan).map(move |ends| (plan, ends))) {
+            let tests = plans.iter().zip(&self.written_tests);
+            for (test, ends) in tests.flat_map(|(plan, test)| ways(row, plan).map(move |ends| (test, ends))) {
                 let fitting = by_pair[&store.pair(ends.0, ends.1)]
                     .iter()
-                    .filter(|&&edge| plan.test.accepts(&store.table, edge));
+                    .filter(|&&edge| test.accepts(&store.table, edge));
                 edges.extend(
                     fitting
                         .filter(|edge| seen.insert((edge.ends, edge.row)))

@@ -155,6 +155,10 @@ fn mistakes_that_would_look_like_an_empty_result_are_pointed_out() {
     folder.run("run --events u --follow --emit summary").said(2, &["no summary"]);
     let timed = folder.command("run --events u --query").arg("(a)-[p]->(b) WHERE p.ts > 0").output().unwrap();
     assert!(String::from_utf8_lossy(&timed.stderr).contains("never had the property `ts`"));
+    let folder = Folder::with(&[("n.jsonl", r#"{"op":"add_edge","src":"a","dst":"b","props":{"x":null}}"#)]);
+    let null =
+        folder.command("run --events n.jsonl --query").arg("(a)-[p]->(b) WHERE p.x > 0").output().unwrap();
+    assert!(String::from_utf8_lossy(&null.stderr).contains("never had the property `x`"));
 }
 
 #[test]

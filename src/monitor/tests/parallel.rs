@@ -1,11 +1,12 @@
 //! Edges with ids, times and properties, many to a pair.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
 use super::{monitor, put, run};
-use crate::monitor::{Budget, Settings, Sign};
+use crate::monitor::{Budget, Page, PageRequest, Settings, Sign};
+use crate::tuning::tuning;
 use crate::{Event, Monitor};
 
 fn pay(id: usize, [src, dst]: [&str; 2], ts: usize, props: &Value) -> Event {
@@ -71,6 +72,35 @@ fn all_is_given_back_once_the_window_has_passed_and_the_patterns_are_dropped() {
     assert_eq!((held(&monitor).1, monitor.patterns()[0].totals.live), (50, Some(2)));
     run(&mut monitor, &[Event::from_json(r#"{"op":"tick","ts":1000}"#).unwrap(), Event::drop_pattern("p")]);
     assert_eq!((held(&monitor), monitor.caches.indexes.bytes()), ((0, 0, 0), 0));
+}
+
+#[test]
+fn a_page_has_the_edges_that_fit_the_pattern_as_written() {
+    let mut monitor = monitor(Settings::default());
+    run(
+        &mut monitor,
+        &[put("p", "(a)-[p]->(b)-[q]->(c) WHERE p.amount > 500 AND q.amount >= 0.9 * p.amount")],
+    );
+    for (id, (ends, amount)) in
+        [(["a", "b"], 600), (["a", "b"], 5), (["b", "c"], 580), (["b", "c"], 100)].into_iter().enumerate()
+    {
+        run(&mut monitor, &[pay(id, ends, id, &json!({"amount": amount}))]);
+    }
+    let deadline = Instant::now() + Duration::from_secs(3600);
+    let page = monitor.page(&PageRequest { pattern: "p", vertex: None, offset: 0, limit: 9, deadline });
+    let Page::Results { results, .. } = page else { panic!("no results") };
+    let ids = results.iter().flat_map(|found| &found.edges).map(|(edge, _)| edge.id.as_deref());
+    assert_eq!(Vec::from_iter(ids), ["0", "2", "3"].map(Some));
+}
+
+/// Otherwise each search would pass over all the earlier versions.
+#[test]
+fn a_pair_that_is_updated_again_and_again_holds_few_rows() {
+    let mut monitor = monitor(Settings::default());
+    run(&mut monitor, &[put("p", "(a)-[p]->(b)-[q]->(c) WHERE p.x < q.x")]);
+    run(&mut monitor, &Vec::from_iter((0..200).map(|x| pay(0, ["a", "b"], x, &json!({"x": x})))));
+    let (row, _) = monitor.graph.store.table.rows().next().unwrap();
+    assert!(row <= tuning().transient_rows as u32 + 1, "{row}");
 }
 
 #[test]
