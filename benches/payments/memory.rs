@@ -6,9 +6,13 @@ use std::{fs, io, thread};
 
 use crate::Outcome;
 use crate::binary::{Summary, generate, succeeded, watch};
-use crate::rules::{NOTHING, ORDERED_RING};
+use crate::rules::NOTHING;
 
 const LIMIT: f64 = 100.0;
+
+/// It keeps every payment in a link and an edge index, as a ring in time order does, whose search
+/// would take most of the time with no window.
+const PAID_BACK: (&str, &str) = ("paid back", "(a)-[p]->(b)-[q]->(a) WHERE p.ts < q.ts");
 
 /// `None` once the process has ended.
 fn peak_bytes(process: u32) -> Option<f64> {
@@ -44,7 +48,7 @@ fn measure(query: &str, payments: u64) -> Outcome<(f64, Summary)> {
 pub fn run(fewer: u64) -> Outcome<()> {
     let mut worst = 0_f64;
     for payments in [fewer, 10 * fewer] {
-        for (name, query) in [NOTHING, ORDERED_RING] {
+        for (name, query) in [NOTHING, PAID_BACK] {
             let (bytes, Summary { seconds, added, .. }) = measure(query, payments)?;
             let (megabytes, each) = (bytes / 1e6, bytes / payments as f64);
             println!(

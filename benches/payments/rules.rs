@@ -11,13 +11,11 @@ use crate::binary::{generate, succeeded, watch};
 
 /// No amount is negative, so this costs only reading, storing and expiring.
 pub const NOTHING: (&str, &str) = ("matches nothing", "(a)-[p]->(b) WHERE p.amount < 0");
-pub const ORDERED_RING: (&str, &str) =
-    ("ring in time order", "(a)-[p]->(b)-[q]->(c)-[r]->(a) WHERE p.ts < q.ts < r.ts");
 
 const RULES: [(&str, &str); 7] = [
     NOTHING,
     ("ring", "(a)-->(b)-->(c)-->(a)"),
-    ORDERED_RING,
+    ("ring in time order", "(a)-[p]->(b)-[q]->(c)-[r]->(a) WHERE p.ts < q.ts < r.ts"),
     (
         "ring of large payments",
         "(a)-[p]->(b)-[q]->(c)-[r]->(a) WHERE p.amount >= 2500 AND q.amount >= 2500 AND r.amount >= 2500",
