@@ -160,7 +160,7 @@ impl Column {
                 cell[1..=text.len()].copy_from_slice(text.as_bytes());
                 cell[0] = TEXT + text.len() as u8;
             }
-            Cell::Null => self.clear(row),
+            Cell::Null => self.clear_all(&[row]),
             Cell::Text(_) | Cell::Nested(_) => {
                 self.set_word(row, SPILLED, 0, 0);
                 self.spilled.insert(row, value.to_value());
@@ -202,13 +202,6 @@ impl Column {
         let [old_tag, bytes @ ..] = self.prepare(row, len).first_chunk_mut::<9>().expect("there is padding");
         let kept = (-1i64).checked_shl(8 * len as u32).unwrap_or(0);
         (*old_tag, *bytes) = (tag, (i64::from_le_bytes(*bytes) & kept | word & !kept).to_le_bytes());
-    }
-
-    #[inline]
-    fn clear(&mut self, row: u32) {
-        if self.chunks.get(row as usize / CHUNK).is_some_and(|chunk| chunk.width > 0) {
-            self.prepare(row, 0)[0] = NULL;
-        }
     }
 
     /// Makes these rows null. It is quickest if neighbours are in one chunk.

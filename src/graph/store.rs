@@ -75,7 +75,7 @@ impl Store {
 
     /// The edges that have a row.
     pub(crate) fn rows(&self) -> impl Iterator<Item = Edge> + '_ {
-        self.table.rows().map(|(row, head)| Edge { ends: head.ends, label: self.table.label(row), row })
+        self.table.rows().map(|(row, _)| self.edge(row))
     }
 
     pub(crate) fn edges(&self) -> impl Iterator<Item = Edge> + '_ {

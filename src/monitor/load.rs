@@ -25,7 +25,7 @@ impl Monitor {
             (Position::new(batch, 0, Phase::Loading), ChangeLog::default(), Ok(()));
         while result.is_ok() && at.events_left() > 0 {
             match self.ingest(&mut at, &mut log) {
-                None => self.graph.reclaim(),
+                None => {}
                 Some(Barrier::Rejected(cause)) => {
                     result = rejected(at.event, cause);
                     at.advance();
@@ -35,8 +35,9 @@ impl Monitor {
                     self.ingest_stage(&mut at, &mut log).apply_alone();
                 }
             }
+            self.graph.reclaim();
         }
-        self.graph.reclaim();
+
         self.graph.recycle();
         result
     }

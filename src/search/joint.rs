@@ -366,7 +366,7 @@ impl JointPlan {
         let plan = &mut self.edges[edge];
         plan.by_pair = Some(self.held.index(plan, None, None, graph, caches));
         for &end in &near_ends {
-            if has_range && !plan.fields.is_empty() {
+            if has_range {
                 plan.by_end[end] = Some(self.held.index(plan, Some(end), None, graph, caches));
             }
             if plan.by_end[end].is_some() || !lookups.is_empty() {
